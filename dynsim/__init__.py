@@ -1,0 +1,58 @@
+"""Gain adaptation in a ring of orientation-tuned neurons, simulated in time. See docs/python.md."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from dynsim.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from dynsim import plots as plots
+    from dynsim.analysis.export import event_responses as event_responses
+    from dynsim.analysis.measures import measure as measure
+    from dynsim.analysis.reverse_correlation import reverse_correlation as reverse_correlation
+    from dynsim.analysis.time_course import time_course as time_course
+    from dynsim.base.csvout import write_csv as write_csv
+    from dynsim.base.errors import DynsimError as DynsimError
+    from dynsim.base.errors import DynsimWarning as DynsimWarning
+    from dynsim.base.errors import InputError as InputError
+    from dynsim.base.errors import RunError as RunError
+    from dynsim.readers.events import read_events as read_events
+    from dynsim.runs.api import load as load
+    from dynsim.runs.api import resume as resume
+    from dynsim.runs.api import simulate as simulate
+    from dynsim.runs.run import Run as Run
+    from dynsim.scenario.schema import Scenario as Scenario
+    from dynsim.studies.fit import fit as fit
+    from dynsim.studies.reproduce import reproduce as reproduce
+    from dynsim.studies.steady import steady as steady
+    from dynsim.studies.sweep import sweep as sweep
+    from dynsim.studies.validate import validate as validate
+
+# Names are imported on first use, so that `dynsim --help` loads no heavy package.
+_MODULES = {
+    "analysis.export": ["event_responses"],
+    "analysis.measures": ["measure"],
+    "analysis.reverse_correlation": ["reverse_correlation"],
+    "analysis.time_course": ["time_course"],
+    "base.csvout": ["write_csv"],
+    "base.errors": ["DynsimError", "DynsimWarning", "InputError", "RunError"],
+    "readers.events": ["read_events"],
+    "runs.api": ["load", "resume", "simulate"],
+    "runs.run": ["Run"],
+    "scenario.schema": ["Scenario"],
+    **{f"studies.{name}": [name] for name in ("fit", "reproduce", "steady", "sweep", "validate")},
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = ["plots", *_HOMES]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("dynsim.plots")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dynsim' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"dynsim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

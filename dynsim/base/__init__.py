@@ -1,0 +1,1 @@
+"""What every layer shares: errors, time, angles, files and compilation."""

@@ -1,0 +1,47 @@
+"""Exceptions and warnings. A message names the field at fault, the cause, then the remedy."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class DynsimError(Exception):
+    """Base of every error that dynsim raises on purpose."""
+
+
+class InputError(DynsimError, ValueError):
+    """The scenario, a file or an argument is at fault. The command line exits with 2."""
+
+
+class RunError(DynsimError):
+    """A run or a check failed. The command line exits with 1."""
+
+
+class DynsimWarning(UserWarning):
+    """Something the user should look at, though the work goes on."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DynsimWarning, stacklevel=3)
+
+
+def listing(items: Iterable[object], most: int = 30) -> str:
+    shown = [str(item) for item in items]
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The remedy for a name that is not among `choices`."""
+    names = list(choices)
+    nearest = difflib.get_close_matches(word, names, n=1)
+    return (f"Did you mean {nearest[0]!r}? " if nearest else "") + f"Choose from: {listing(names)}."
+
+
+def choose(field: str, name: str, registry: Mapping[str, T]) -> T:
+    if name not in registry:
+        raise InputError(f"{field}: {name!r} is unknown. {suggest(name, registry)}")
+    return registry[name]

@@ -1,0 +1,59 @@
+"""Numba compilation, with a cache that cannot go stale and need not exist."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+# Decaying values are set to zero below this, long before they become slow denormal numbers.
+TINY = 1e-60
+
+# "nnan" and "ninf" are left out, so comparisons with NaN stay truthful.
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def source_digest(package: Path) -> str:
+    """Numba watches only a kernel's own file, not those of its helpers, so the cache is keyed on them all."""
+    sources = [path for part in ("base", "model", "solvers") for path in sorted((package / part).rglob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    roots = [os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", platformdirs.user_cache_dir("dynsim")]
+    name = f"kernels-{source_digest(_PACKAGE)}"
+    for root in roots:
+        if root:
+            folder = Path(root, name).absolute()
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return str(folder)
+    return None
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use. Where no folder is writable, each process compiles afresh."""
+    compiled = numba.njit(**OPTIONS)(function)
+    if folder := _cache_folder():
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    return compiled
+
+
+@kernel
+def flushed(value: Any) -> Any:
+    return value * 0.0 if abs(value.real) + abs(value.imag) < TINY else value

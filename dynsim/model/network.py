@@ -1,0 +1,50 @@
+"""A population: its tuning, its weights and its transfer function."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dynsim.base.arrays import Floats
+from dynsim.model.tuning import GaussianTuning, TableTuning
+from dynsim.model.weights import RingWeights, Weights
+
+
+class Transfer(NamedTuple):
+    """φ(x) = max(x − threshold, 0)^exponent, or φ(x) = x where the exponent is 0."""
+
+    threshold: float = 0.0
+    exponent: float = 0.0
+
+    @property
+    def linear(self) -> bool:
+        return self.exponent == 0
+
+    def apply(self, summed: Floats) -> Floats:
+        return summed if self.linear else np.maximum(summed - self.threshold, 0) ** self.exponent
+
+    def slope(self, summed: Floats) -> Floats:
+        if self.linear:
+            return np.ones_like(summed)
+        above = summed - self.threshold
+        return np.where(above > 0, self.exponent * np.abs(above) ** (self.exponent - 1), 0.0)
+
+
+LINEAR = Transfer()
+
+
+@dataclass(frozen=True)
+class Network:
+    preferred: Floats
+    drive: GaussianTuning | TableTuning
+    weights: Weights
+    transfer: Transfer = LINEAR
+
+    @property
+    def size(self) -> int:
+        return len(self.preferred)
+
+    @property
+    def is_ring(self) -> bool:
+        """Whether the network is the same at every orientation."""
+        return isinstance(self.weights, RingWeights) and isinstance(self.drive, GaussianTuning)

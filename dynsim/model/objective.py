@@ -1,0 +1,132 @@
+"""The efficient-coding objective: decoder, baseline gains, loss and analytic optimum.
+
+    L(g) = Σₖ pₖ [ρ‖eₖ − Dᵀr*ₖ‖² + α‖r*ₖ‖²] + γ‖g − g₀‖² + δ‖D‖²,    r*ₖ = M(g∘fₖ)
+
+after Duong, Bredenberg, Heeger & Simoncelli (2023).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dynsim.base.angles import even_grid
+from dynsim.base.arrays import Floats
+from dynsim.base.errors import InputError
+from dynsim.model.network import Network
+
+# Past this condition number, rounding alone would take the gains beyond the stated accuracy.
+WORST_CONDITION = 1e10
+_MOST_ROUNDS = 5000
+
+
+@dataclass(frozen=True)
+class Costs:
+    reconstruction: float
+    alpha: float
+    gamma: float
+    delta: float
+    cutoff: float
+
+
+@dataclass(frozen=True)
+class Objective:
+    network: Network
+    stimuli: int
+    costs: Costs
+    baseline: Floats
+
+    @cached_property
+    def grid(self) -> Floats:
+        return even_grid(self.stimuli)
+
+    @cached_property
+    def uniform(self) -> Floats:
+        return np.full(self.stimuli, 1 / self.stimuli)
+
+    @cached_property
+    def drives(self) -> Floats:
+        """Fᵀ: the drive of each grid stimulus, (K, N)."""
+        return self.network.drive(self.grid)
+
+    @cached_property
+    def decoder_factors(self) -> tuple[Floats, Floats]:
+        """D as a product of (N, rank) and (rank, K), fitted to the responses at the baseline gains."""
+        costs = self.costs
+        left, values, right = np.linalg.svd(self.network.weights.amplify(self.baseline * self.drives).T, False)
+        if costs.delta > 0:
+            weight = costs.reconstruction / self.stimuli
+            return left * (weight * values / (weight * values**2 + costs.delta)), right
+        kept = values > costs.cutoff * values[0]
+        return left[:, kept] / values[kept], right[kept]
+
+    @cached_property
+    def decoder(self) -> Floats:
+        return np.matmul(*self.decoder_factors)
+
+    @cached_property
+    def readout(self) -> Floats:
+        """Eᵀ = (MᵀD)ᵀ, (K, N)."""
+        return self.decoder.T @ self.network.weights.amplification
+
+    @cached_property
+    def curvature(self) -> Floats:
+        """Q = ρEEᵀ + αMᵀM."""
+        amplification = self.network.weights.amplification
+        decoded = amplification.T @ self.decoder_factors[0]
+        return self.costs.reconstruction * decoded @ decoded.T + self.costs.alpha * amplification.T @ amplification
+
+    @cached_property
+    def pulls(self) -> Floats:
+        """ρ(E∘F)ᵀ: what each grid stimulus adds to the right-hand side, (K, N)."""
+        return self.costs.reconstruction * self.readout * self.drives
+
+    def second_moment(self, ensemble: Floats) -> Floats:
+        """F diag(p) Fᵀ."""
+        shown = np.flatnonzero(ensemble)
+        drives = self.drives[shown]
+        return (drives.T * ensemble[shown]) @ drives
+
+    def normal_equations(self, ensemble: Floats) -> tuple[Floats, Floats]:
+        """[Q∘(F diag(p) Fᵀ) + γI] g = ρ(E∘F)p + γg₀, as a matrix and a right-hand side."""
+        matrix = self.curvature * self.second_moment(ensemble)
+        matrix[np.diag_indices_from(matrix)] += self.costs.gamma
+        return matrix, ensemble @ self.pulls + self.costs.gamma * self.baseline
+
+    def solve(self, ensemble: Floats, anchor: Floats | None = None) -> Floats:
+        """g*(p) from the N×N system. `anchor` takes the place of g₀ in the homeostasis term."""
+        matrix, right = self.normal_equations(ensemble)
+        if anchor is not None:
+            right += self.costs.gamma * (anchor - self.baseline)
+        if not np.linalg.norm(matrix, 1) < WORST_CONDITION * self.costs.gamma:
+            smallest, largest = np.linalg.eigvalsh(matrix)[[0, -1]]
+            self.require_regular(smallest, largest)
+        return np.linalg.solve(matrix, right)
+
+    def require_regular(self, smallest: float, largest: float) -> None:
+        if not largest < WORST_CONDITION * smallest:
+            raise InputError(
+                f"objective: the system for the optimal gains is singular, with eigenvalues from {smallest:.2g} to "
+                f"{largest:.2g}. Raise objective.gamma (now {self.costs.gamma:g}) or objective.cutoff "
+                f"(now {self.costs.cutoff:g})."
+            )
+
+    def reconstruction_errors(self, rates: Floats, shown: Floats) -> Floats:
+        """‖eₖ − Dᵀrₖ‖² for the grid stimuli `shown`, given their (S, N) rates."""
+        left, right = self.decoder_factors
+        reduced = rates @ left  # the rows of `right` are orthonormal, so lengths carry over
+        return 1 - 2 * np.einsum("sr,rs->s", reduced, right[:, shown]) + (reduced**2).sum(axis=1)
+
+
+def alternate(objective: Objective) -> Iterator[Objective]:
+    """Alternating least squares under the uniform ensemble, anchored at 1: the objective after each round."""
+    anchor = np.ones(objective.network.size)
+    for _ in range(_MOST_ROUNDS):
+        previous, objective = objective, replace(objective, baseline=objective.solve(objective.uniform, anchor))
+        yield objective
+        if np.abs(objective.baseline - previous.baseline).max() < 1e-12:
+            return
+    raise InputError(
+        f'objective.baseline: "alternate" did not settle in {_MOST_ROUNDS} rounds. Raise objective.delta or gamma.'
+    )

@@ -1,0 +1,114 @@
+"""A smooth ring of N neurons is the same model on a coarser ring of n nodes.
+
+A sum over neurons is N/n times the sum over nodes, so the loss keeps its form with ρ scaled by n/N and δ by
+(n/N)². docs/performance.md derives this.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dynsim.base.angles import even_grid
+from dynsim.base.arrays import Floats
+from dynsim.model.network import Network
+from dynsim.model.objective import Objective
+from dynsim.model.tuning import GaussianTuning
+from dynsim.model.weights import LARGEST_DENSE, RingWeights, require_dense
+
+# Up to this size a one-off dense solve is quicker than finding a coarse ring.
+_SMALL = 600
+
+
+def _waves(angles: Floats, harmonics: Floats) -> Floats:
+    phases = np.multiply.outer(harmonics, np.radians(2 * angles))
+    return np.concatenate([np.cos(phases), np.sin(phases)])
+
+
+def interpolation(nodes: int, angles: Floats) -> Floats:
+    """The (nodes, angles) matrix that reads values on an odd ring at any orientation."""
+    harmonics = np.arange(1, nodes // 2 + 1)
+    return (1 + 2 * _waves(even_grid(nodes), harmonics).T @ _waves(angles, harmonics)) / nodes
+
+
+def resample(values: Floats, size: int) -> Floats:
+    """Values on one ring (the last axis), read on another that holds all their harmonics."""
+    count = values.shape[-1]
+    if count == size:
+        return values
+    spectrum = np.fft.rfft(np.fft.ifftshift(values, -1), norm="forward")
+    return np.ascontiguousarray(np.fft.fftshift(np.fft.irfft(spectrum, size, norm="forward"), -1))
+
+
+def top_harmonics(nodes: int) -> Floats:
+    """The (nodes, 4) matrix that gives the cosine and sine amplitudes of a ring's two highest harmonics."""
+    return np.ascontiguousarray(_waves(even_grid(nodes), nodes // 2 - np.arange(2)).T * 2 / nodes)
+
+
+def smooth(objective: Objective) -> bool:
+    """Whether coarse rings can stand in. A baseline with harmonics that none would hold rules them out."""
+    if not objective.network.is_ring:
+        return False
+    spectrum = np.abs(np.fft.rfft(objective.baseline))
+    return bool(spectrum[_first_size(objective.network) :].sum() <= 1e-11 * spectrum.max())
+
+
+def _first_size(network: Network) -> int:
+    assert isinstance(network.drive, GaussianTuning)
+    return 2 * network.drive.harmonics(1e-12) + 5
+
+
+def ring_sizes(objective: Objective) -> list[int]:
+    """The rings to try, smallest first. The last is the network itself."""
+    full, sizes = objective.network.size, []
+    nodes = _first_size(objective.network) if smooth(objective) else full
+    while nodes < 0.8 * full:
+        # One short of a multiple of four is odd and wastes least in the blocked solver.
+        sizes.append(nodes | 3)
+        nodes = max(sizes[-1] + 4, int(1.1 * sizes[-1]))
+    return [*(size for size in sizes if size < full), full]
+
+
+def coarsened(objective: Objective, nodes: int) -> Objective:
+    network, costs = objective.network, objective.costs
+    if nodes > LARGEST_DENSE:
+        require_dense(network.size, "this scenario")
+    if nodes == network.size:
+        return objective
+    assert isinstance(network.drive, GaussianTuning)
+    preferred, ratio = even_grid(nodes), nodes / network.size
+    weights = RingWeights(network.weights.eigenvalues[: nodes // 2 + 1], nodes)
+    return Objective(
+        Network(preferred, GaussianTuning(preferred, network.drive.fwhm), weights),
+        objective.stimuli,
+        replace(costs, reconstruction=costs.reconstruction * ratio, delta=costs.delta * ratio**2),
+        resample(objective.baseline, nodes),
+    )
+
+
+def error_bound(fine: Objective, ensemble: Floats, gains: Floats) -> float:
+    """A bound on max|g − g*| for coarse gains g, from their residual in the system of a finer ring."""
+    matrix, right = fine.normal_equations(ensemble)
+    residual = matrix @ resample(gains, fine.network.size) - right
+    # Schur's bound: the smallest eigenvalue of Q∘C is at least that of Q times C's smallest diagonal entry.
+    least_power = float((ensemble @ fine.drives**2).min())
+    smallest = fine.costs.gamma + fine.costs.alpha * least_power / (1 + fine.network.weights.norm) ** 2
+    return float(np.linalg.norm(residual) / smallest) if smallest > 0 else np.inf
+
+
+def on_enough_nodes(objective: Objective, solve: Callable[[Objective], Floats]) -> Floats:
+    """Gains from `solve`, for every neuron. A large ring is solved on coarser ones until two agree."""
+    full = objective.network.size
+    previous, last_nodes = None, 0
+    for nodes in ring_sizes(objective)[:-1] if full > _SMALL else []:
+        if nodes >= 1.4 * last_nodes:
+            gains = resample(solve(coarsened(objective, nodes)), full)
+            if previous is not None and np.abs(gains - previous).max() <= 1e-10 * np.abs(gains).max():
+                return gains
+            previous, last_nodes = gains, nodes
+    return solve(coarsened(objective, full))
+
+
+def optimum(objective: Objective, ensemble: Floats) -> Floats:
+    """g*(p) for a network of any size."""
+    return on_enough_nodes(objective, lambda ring: ring.solve(ensemble))

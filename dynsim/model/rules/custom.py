@@ -1,0 +1,114 @@
+"""A rule that the user wrote: a function of one neuron's signals that returns its τ_g·dg/dt."""
+
+import hashlib
+import inspect
+import numbers
+import re
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numba
+import numpy as np
+
+from dynsim.base.arrays import Floats
+from dynsim.base.errors import InputError, listing, suggest
+from dynsim.base.jit import OPTIONS
+from dynsim.model.circuits.circuit import GAINS, RATES
+from dynsim.model.objective import Objective
+from dynsim.model.rules.rule import RULE_SIGNATURE, Rule
+from dynsim.scenario.tables import Adaptation
+
+# An argument's name, and how the loop over neurons reads it.
+OWN_SIGNALS = {
+    "gain": f"state[{GAINS}, i]",
+    "rate": f"state[{RATES}, i]",
+    "drive": "drive[i]",
+    "baseline": "rest[i]",
+    "mean_rate": "mean_rate",
+}
+POPULATION_SIGNALS = {"neuron": "i", "gains": f"state[{GAINS}]", "rates": f"state[{RATES}]", "drives": "drive"}
+SIGNALS = OWN_SIGNALS | POPULATION_SIGNALS
+
+_LOOP = f"""
+def slope(state, drive, cue, matrix, rest, values, out):
+    mean_rate = state[{RATES}].mean()
+    for i in range(len(drive)):
+        out[{GAINS}, i] = rule({{arguments}})
+"""
+
+_compiled: dict[str, Any] = {}
+
+
+def fingerprint(function: Any) -> str:
+    """A digest of a function's code and of the values that Numba freezes into it."""
+    seen: set[int] = set()
+
+    def describe(value: Any) -> Any:
+        value = getattr(value, "py_func", value)
+        if inspect.isfunction(value) and id(value) not in seen:
+            seen.add(id(value))
+            used = [value.__globals__.get(name) for name in value.__code__.co_names]
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            return [describe(part) for part in (value.__code__, value.__defaults__, *used, *cells)]
+        if inspect.iscode(value):
+            return value.co_code, value.co_names, value.co_varnames, [describe(part) for part in value.co_consts]
+        return value.tobytes() if isinstance(value, np.ndarray) else getattr(value, "__name__", value)
+
+    return hashlib.sha256(repr(describe(function)).encode()).hexdigest()[:16]
+
+
+class Custom(Rule):
+    def __init__(self, settings: Adaptation, function: Callable[..., float]) -> None:
+        super().__init__(settings)
+        self.function = getattr(function, "py_func", function)
+        if not inspect.isfunction(self.function):
+            raise InputError(f"adaptation.rule: {function!r} is not a plain function. Write it with def.")
+        self.name = self.function.__name__
+        self.arguments = inspect.signature(self.function).parameters
+        self.coarsens = not POPULATION_SIGNALS.keys() & self.arguments.keys()
+        defaults = {name: argument.default for name, argument in self.arguments.items() if name not in SIGNALS}
+        for name in settings.parameters.keys() - defaults.keys():
+            raise InputError(f"adaptation.parameters.{name}: {self.name}() has no such parameter. {suggest(name, defaults)}")
+        self.values = defaults | settings.parameters
+        for name, value in self.values.items():
+            if not isinstance(value, numbers.Real):
+                raise InputError(
+                    f"adaptation.rule: the argument {name!r} of {self.name}() has no number. Give it a default, set "
+                    f"adaptation.parameters.{name}, or name it after a signal: {listing(SIGNALS)}."
+                )
+
+    def parameters(self, objective: Objective) -> Floats:
+        return np.array([*self.values.values(), 0], dtype=float)
+
+    @cached_property
+    def slope(self) -> Any:  # type: ignore[override]
+        key = fingerprint(self.function)
+        if key not in _compiled:
+            _compiled[key] = self._compile()
+        return _compiled[key]
+
+    def _compile(self) -> Any:
+        reads = SIGNALS | {name: f"values[{index}]" for index, name in enumerate(self.values)}
+        # The loop is built from the fixed text above alone; none of the user's text enters it.
+        scope: dict[str, Any] = {"rule": numba.njit(boundscheck=not self.coarsens, **OPTIONS)(self.function)}
+        exec(_LOOP.format(arguments=", ".join(reads[name] for name in self.arguments)), scope)
+        try:
+            return numba.njit(RULE_SIGNATURE, **OPTIONS)(scope["slope"])
+        except Exception as error:  # Numba's failures share no one base class
+            raise InputError(
+                f"adaptation.rule: {self.name}() does not compile.\n{_gist(error)}\n"
+                "Return one number, the neuron's τ_g·dg/dt. Use arithmetic, `if`, `math` and NumPy only, and mark "
+                "any helper function with @numba.njit. gain, rate and drive are numbers; gains, rates and drives "
+                "are arrays."
+            ) from None
+
+
+def _gist(error: Exception) -> str:
+    """Numba's first complaint, and the user's line that it points at."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    if "setitem" in text and 'File "<string>"' in text and "During: resolving callee" not in text:
+        return "  It does not return one number on every path."
+    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.startswith("Failed in")]
+    place = re.search(r'File "(?!<string>)([^"]+)", line (\d+)', text)
+    return f"  {lines[0] if lines else type(error).__name__}" + (f"\n  at {place[1]}, line {place[2]}" if place else "")

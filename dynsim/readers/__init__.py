@@ -1,0 +1,1 @@
+"""Users' files: stimulus tables, network arrays and rules."""

@@ -1,0 +1,84 @@
+"""simulate, load and resume."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from dynsim.base.errors import InputError, warn
+from dynsim.base.files import StrPath
+from dynsim.runs.changes import describe_origin
+from dynsim.runs.disk import resume_run, run_to_disk
+from dynsim.runs.experiment import Experiment
+from dynsim.runs.file_format import run_path
+from dynsim.runs.inputs import gather
+from dynsim.runs.memory import run_in_memory
+from dynsim.runs.recording import Progress
+from dynsim.runs.run import Run, experiment_of
+from dynsim.runs.stored import StoredRun
+from dynsim.scenario.loading import from_dict, read_scenario
+from dynsim.scenario.overrides import with_overrides
+from dynsim.scenario.schema import Scenario
+from dynsim.scenario.shipped import locate
+
+ScenarioLike = StrPath | Mapping[str, Any] | Scenario | Run
+Overrides = Mapping[str, Any] | None
+
+
+def prepare(source: ScenarioLike | Experiment, overrides: Overrides = None) -> Experiment:
+    overrides = overrides or {}
+    if isinstance(source, Experiment | Run):
+        experiment = source if isinstance(source, Experiment) else experiment_of(source)
+        return Experiment(experiment.scenario, experiment.inputs, experiment.name).changed(overrides)
+    if isinstance(source, Scenario):
+        return Experiment(*gather(with_overrides(source, overrides)))
+    if isinstance(source, Mapping):
+        return Experiment(*gather(from_dict(source, overrides)))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"scenario: {source!r:.60} is not one. Pass a path, a shipped name, a dict or a Scenario.")
+    path = locate(source)
+    if path.suffix == ".h5":
+        return prepare(StoredRun(path).experiment(), overrides)
+    return Experiment(*gather(read_scenario(path, overrides)), path.stem, describe_origin(path))
+
+
+def simulate(
+    scenario: ScenarioLike,
+    out: StrPath | None = None,
+    *,
+    overrides: Overrides = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Run a scenario.
+
+    Parameters
+    ----------
+    scenario
+        A TOML file, a shipped name, a dict or a `Scenario`; or a run or its file, to run it again.
+    out
+        The folder for `run.h5`. Without it the run stays in memory.
+    overrides
+        Values by dotted key, such as ``{"objective.alpha": 2e-3, "block.1.adapter": 45}``.
+    overwrite
+        Replace a run that is in `out` already.
+    progress
+        Called now and then with the simulated seconds done and in all.
+    """
+    experiment = prepare(scenario, overrides)
+    if out is None:
+        return run_in_memory(experiment, progress)
+    return run_to_disk(experiment, run_path(out), overwrite, progress)
+
+
+def load(path: StrPath) -> Run:
+    """Open a stored run, given its folder or its file. An unfinished one warns, and holds its finished rows."""
+    run = StoredRun(run_path(path)).as_run()
+    if run.status != "complete":
+        remedy = " Finish it with `dynsim resume`." if run.status == "running" else ""
+        warn(f"{run.path}: this run is not complete; its status is {run.status!r}, with {len(run):,} samples.{remedy}")
+    return run
+
+
+def resume(path: StrPath, *, progress: Progress | None = None) -> Run:
+    """Finish a stopped run. The result equals, bit for bit, that of a run never stopped."""
+    return resume_run(run_path(path), progress)

@@ -1,0 +1,179 @@
+"""Runs that are written to disk as they go, and can be resumed."""
+
+import contextlib
+import os
+import shutil
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from dynsim.base.arrays import Floats
+from dynsim.base.clock import format_time
+from dynsim.base.errors import InputError, RunError
+from dynsim.base.files import sole_writer
+from dynsim.runs import file_format
+from dynsim.runs.changes import refuse_changes
+from dynsim.runs.checkpoint import checkpoint_path, load_checkpoint, save_checkpoint
+from dynsim.runs.experiment import Experiment
+from dynsim.runs.file_format import ROWS_WRITTEN
+from dynsim.runs.journal import amending, apply_pending, journal_path
+from dynsim.runs.memory import RECORD_LESS
+from dynsim.runs.recording import Progress, Recording, failed_run, one_blas_thread
+from dynsim.runs.run import Run
+from dynsim.runs.state import State
+from dynsim.runs.stored import StoredRun
+
+CHECKPOINT_SECONDS = 2.0
+
+
+class DiskStore:
+    """Writes rows straight into the chunks that the file set aside, so a kill can tear no HDF5 structure."""
+
+    def __init__(self, stored: StoredRun, names: list[str], raw: BinaryIO, signals: list[int]) -> None:
+        self.stored, self.raw, self.signals, self.saved_at = stored, raw, signals, time.monotonic()
+        self.places: dict[str, tuple[tuple[int, ...], np.dtype, list[int]]] = {}
+        with stored.open() as file:
+            for name in [*names, ROWS_WRITTEN]:
+                chunks: list = []
+                file[name].id.chunk_iter(chunks.append)
+                offsets = [chunk.byte_offset for chunk in sorted(chunks, key=lambda chunk: chunk.chunk_offset)]
+                self.places[name] = (file[name].chunks, file[name].dtype, offsets)
+
+    @contextlib.contextmanager
+    def rows(self, name: str, first: int, count: int) -> Iterator[Floats]:
+        (per_chunk, *rest), dtype, offsets = self.places[name]
+        values = np.empty((count, *rest), dtype)
+        yield values
+        while len(values):
+            chunk, row = divmod(first, per_chunk)
+            part, values = values[: per_chunk - row], values[per_chunk - row :]
+            self.raw.seek(offsets[chunk] + row * part[:1].nbytes)
+            self.raw.write(part.data)
+            first += len(part)
+
+    def settle(self, rows: int) -> None:
+        """Get the rows onto the disk, and only then say that they are there."""
+        self.raw.flush()
+        os.fsync(self.raw.fileno())
+        with self.rows(ROWS_WRITTEN, 0, 1) as out:
+            out[0] = rows
+        self.raw.flush()
+
+    def reached(self, state: State) -> None:
+        if self.signals or time.monotonic() - self.saved_at > CHECKPOINT_SECONDS:
+            self.settle(state.rows)
+            save_checkpoint(self.stored.path, state, self.stored.attributes["run_id"], self.stored.attributes["scenario"])
+            self.saved_at = time.monotonic()
+        if self.signals:
+            raise Stopped(self.signals[0], f"stopped at t = {format_time(state.time)}. {_how_to_resume(self.stored.path)}")
+
+
+class Stopped(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM ended the run, after a checkpoint."""
+
+    def __init__(self, signal_number: int, message: str) -> None:
+        super().__init__(message)
+        self.signal_number = signal_number
+
+
+def _how_to_resume(path: Path) -> str:
+    return f"Finish the run with: dynsim resume {path.parent if path.name == 'run.h5' else path}"
+
+
+@contextlib.contextmanager
+def _deferred_signals() -> Iterator[list[int]]:
+    """Note Ctrl-C and SIGTERM, to be acted on between chunks. A second one acts at once."""
+    received: list[int] = []
+    main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM) if main}
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+    def note(number: int, _: object) -> None:
+        received.append(number)
+        restore()
+
+    for number in before:
+        signal.signal(number, note)
+    try:
+        yield received
+    finally:
+        restore()
+
+
+def _require_space(path: Path, size: int) -> None:
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    free = shutil.disk_usage(folder).free + (path.stat().st_size if path.exists() else 0)
+    if size + 10**6 > free:
+        raise InputError(
+            f"record: the run needs {size / 1e9:,.3g} GB of disk, and {folder} has {free / 1e9:,.3g} GB free. "
+            f"Choose another --out, {RECORD_LESS}."
+        )
+
+
+def _finish(recording: Recording, state: State, stored: StoredRun, progress: Progress | None) -> Run:
+    path = stored.path
+    try:
+        with _deferred_signals() as signals, open(path, "r+b") as raw:
+            store = DiskStore(stored, list(recording.layout), raw, signals)
+            state, failure = recording.run(state, store, progress)
+            store.settle(state.rows)
+        stored.close()
+        with amending(path) as file:
+            file.attrs.update(solver=recording.engine.describe(state), status="failed" if failure else "complete")
+            if failure:
+                file.attrs["failure"] = str(failed_run(failure))
+                for name in recording.layout:
+                    file[name].resize(state.rows, axis=0)
+    except OSError as error:
+        raise RunError(f"{path}: writing failed: {error.strerror}. Free some disk space. {_how_to_resume(path)}") from None
+    checkpoint_path(path).unlink(missing_ok=True)
+    if failure:
+        raise failed_run(failure)
+    return StoredRun(path).as_run(recording.experiment)
+
+
+def _refuse_existing_run(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise InputError(
+            f"{path}: a run is here already. Choose another folder with --out, replace it with --overwrite, "
+            "or, if it is unfinished, use `dynsim resume`."
+        )
+
+
+def run_to_disk(experiment: Experiment, path: Path, overwrite: bool, progress: Progress | None = None) -> Run:
+    with one_blas_thread():
+        _refuse_existing_run(path, overwrite)
+        recording = Recording(experiment)
+        _require_space(path, recording.size)
+        state = recording.engine.start()  # bad input is met before an old run is touched
+        with sole_writer(path):
+            _refuse_existing_run(path, overwrite)
+            stale = [path, journal_path(path), checkpoint_path(path)]
+            for file in stale + [path.with_name("summary.png")] * (path.exists() and path.name == "run.h5"):
+                file.unlink(missing_ok=True)
+            file_format.create(path, experiment, recording.layout)
+            return _finish(recording, state, StoredRun(path), progress)
+
+
+def resume_run(path: Path, progress: Progress | None = None) -> Run:
+    StoredRun(path).close()  # refuses a wrong path before a lock file is made there
+    with sole_writer(path), one_blas_thread():
+        apply_pending(path)
+        stored = StoredRun(path)
+        if stored.status == "failed":
+            raise RunError(f"{path}: this run failed, and would again: {stored.attributes.get('failure')}")
+        if stored.status == "complete":
+            checkpoint_path(path).unlink(missing_ok=True)
+            return stored.as_run()
+        saved, experiment = load_checkpoint(path, stored.attributes["run_id"]), stored.experiment()
+        refuse_changes(experiment, stored.attributes, saved[1] if saved else None)
+        recording = Recording(experiment)
+        return _finish(recording, saved[0] if saved else recording.engine.start(), stored, progress)

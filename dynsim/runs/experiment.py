@@ -1,0 +1,117 @@
+"""A scenario together with its inputs: all that a run needs, with no further file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dynsim.base.arrays import Ints
+from dynsim.base.errors import InputError, choose
+from dynsim.model.circuits import CIRCUITS
+from dynsim.model.circuits.circuit import Circuit
+from dynsim.model.model import Model
+from dynsim.model.objective import Objective
+from dynsim.model.rules import RULES
+from dynsim.model.rules.custom import Custom
+from dynsim.model.rules.rule import Rule
+from dynsim.runs.building import build_objective
+from dynsim.runs.inputs import Inputs, gather, rule_function
+from dynsim.scenario.fields import IN_MEMORY
+from dynsim.scenario.file_block import File
+from dynsim.scenario.overrides import with_overrides
+from dynsim.scenario.schema import AnyBlock, Repeat, Scenario
+from dynsim.stimuli.events import TickEvents
+from dynsim.stimuli.stream import Stream
+from dynsim.stimuli.trains import FlashTrain, TableTrain, Train
+
+MOST_BLOCKS = 100_000
+
+
+@dataclass(frozen=True)
+class Experiment:
+    scenario: Scenario
+    inputs: Inputs
+    name: str = "scenario"
+    # The scenario file's path and its flattened values, which `resume` compares.
+    origin: dict[str, Any] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers are sent the definition, and rebuild the rest."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def changed(self, overrides: Mapping[str, Any]) -> "Experiment":
+        return Experiment(*gather(with_overrides(self.scenario, overrides), self.inputs), self.name, self.origin)
+
+    @cached_property
+    def objective(self) -> Objective:
+        return build_objective(self.scenario, self.inputs)
+
+    @property
+    def circuit(self) -> Circuit:
+        return choose("network.circuit", self.scenario.network.circuit, CIRCUITS)
+
+    @cached_property
+    def model(self) -> Model:
+        table = self.scenario.adaptation
+        bounds = (-np.inf if table.min_gain is None else table.min_gain, np.inf if table.max_gain is None else table.max_gain)
+        return Model(self.objective, self.circuit, self._rule(), self.scenario.network.tau.seconds, table.tau.seconds, bounds)
+
+    def _rule(self) -> Rule:
+        table = self.scenario.adaptation
+        if ".py" in table.rule or table.rule.startswith(IN_MEMORY):
+            return Custom(table, self.inputs.rule or rule_function(table.rule, self.inputs))
+        return choose("adaptation.rule", table.rule, RULES)(table)
+
+    @cached_property
+    def blocks(self) -> list[AnyBlock]:
+        """The blocks as played, with repeats written out."""
+        return _unrolled(self.scenario.block)
+
+    @cached_property
+    def stream(self) -> Stream:
+        trains = {key: self._train(block) for key, block in {id(block): block for block in self.blocks}.items()}
+        return Stream([trains[id(block)] for block in self.blocks], self.scenario.seed)
+
+    def _train(self, block: Any) -> Train:
+        stimuli = self.scenario.objective.stimuli
+        if isinstance(block, File):
+            table = self.inputs.table(block)
+            events = TickEvents(*(table[column] for column in TickEvents._fields))
+            duration = block.length.ticks if block.length else int(table["end"])
+            return TableTrain(events, duration, stimuli, block.name or block.kind)
+        try:
+            return FlashTrain(block, stimuli)
+        except ValueError as error:
+            raise InputError(f"block.{self.blocks.index(block)}: {error}") from None
+
+    @cached_property
+    def recorded(self) -> Ints:
+        return pick_neurons("record.neurons", self.scenario.record.neurons, self.scenario.network.neurons)
+
+
+def pick_neurons(key: str, choice: int | Sequence[int] | None, size: int) -> Ints:
+    """Indices from a list of them, or from a count: so many, evenly spread, the middle one among them."""
+    if choice is None:
+        return np.arange(size)
+    if isinstance(choice, int | np.integer):
+        if not 1 <= choice <= size:
+            raise InputError(f"{key}: {choice} neurons were asked for. Ask for 1 to {size}.")
+        return size // 2 + np.trunc((np.arange(choice) - choice // 2) * size / choice).astype(np.int64)
+    for index in choice:
+        if not isinstance(index, int | np.integer) or not 0 <= index < size:
+            raise InputError(f"{key}: there is no neuron {index}. Indices run from 0 to {size - 1}.")
+    if not 0 < len(set(choice)) == len(choice):
+        raise InputError(f"{key}: the list is empty or names a neuron twice. List each neuron once.")
+    return np.array(choice)
+
+
+def _unrolled(blocks: Sequence[AnyBlock]) -> list[AnyBlock]:
+    played: list[AnyBlock] = []
+    for block in blocks:
+        inner, times = (_unrolled(block.block), block.times) if isinstance(block, Repeat) else ([block], 1)
+        if len(played) + len(inner) * times > MOST_BLOCKS:
+            raise InputError(f"block: the repeats come to over {MOST_BLOCKS:,} blocks. Lower `times`, or use a file.")
+        played += inner * times
+    return played

@@ -1,0 +1,92 @@
+"""The layout of run.h5, which docs/output.md describes."""
+
+import json
+import math
+import uuid
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from dynsim.base.files import StrPath, atomic
+from dynsim.runs.experiment import Experiment
+from dynsim.runs.recording import Layout
+from dynsim.runs.run import EVENT_UNITS, VARIABLE_UNITS, event_columns
+from dynsim.version import __version__
+
+FORMAT_VERSION = 1
+ROWS_WRITTEN = "progress/rows"
+_CHUNK_VALUES = 1 << 17
+
+
+def run_path(place: StrPath) -> Path:
+    """The file for a folder, or for a path that names the file itself."""
+    path = Path(place)
+    return path if path.is_file() or (path.suffix == ".h5" and not path.is_dir()) else path / "run.h5"
+
+
+def versions() -> dict[str, str]:
+    others = {f"{name}_version": metadata.version(name) for name in ("numpy", "scipy", "numba", "h5py")}
+    return {"dynsim_version": __version__} | others
+
+
+def _allocated(file: h5py.File, name: str, shape: tuple[int, ...], dtype: type) -> h5py.Dataset:
+    """A dataset whose chunks all have their place at once, so that filling it changes no HDF5 structure."""
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    pieces = math.ceil(shape[0] / max(_CHUNK_VALUES // math.prod(shape[1:]), 1))
+    chunks = (math.ceil(shape[0] / pieces), *shape[1:])
+    return file.create_dataset(name, shape, dtype, chunks=chunks, dcpl=settings, fill_time="never")
+
+
+def _write_events(file: h5py.File, experiment: Experiment) -> None:
+    for name, unit in EVENT_UNITS.items():
+        file.create_dataset(f"events/{name}", (experiment.stream.count,), float).attrs["units"] = unit
+    file["events/onset"].make_scale("onset")
+    for name in list(EVENT_UNITS)[1:]:
+        file["events"][name].dims[0].attach_scale(file["events/onset"])
+    written = 0
+    for page in experiment.stream.pages():
+        for name, column in event_columns(page).items():
+            file[name][written : written + len(column)] = column
+        written += len(page.onset)
+
+
+def _write_inputs(file: h5py.File, experiment: Experiment) -> None:
+    for key, entry in experiment.inputs.data.items():
+        for name, array in entry.items():
+            text: dict[str, Any] = {"data": array.astype(object), "dtype": h5py.string_dtype()} if array.dtype.kind == "U" else {}
+            file.create_dataset(f"inputs/{key}/{name}", **(text or {"data": array}))
+    for name, source in experiment.inputs.array_sources(experiment.scenario).items():
+        file[f"network/{name}"] = file[f"inputs/{source}/values"]
+
+
+def create(path: Path, experiment: Experiment, layout: Layout) -> None:
+    """Write all of the file but its samples."""
+    with atomic(path) as scratch, open(scratch, "w+b") as raw, h5py.File(raw, "w") as file:
+        file.attrs.update(
+            versions(),
+            format_version=FORMAT_VERSION,
+            status="running",
+            scenario=experiment.scenario.to_toml(),
+            name=experiment.name.encode(errors="replace").decode(),
+            run_id=uuid.uuid4().hex,
+            origin=json.dumps(experiment.origin),
+            input_files=json.dumps(experiment.inputs.file_digests),
+        )
+        neuron = file.create_dataset("neuron", data=experiment.objective.network.preferred[experiment.recorded])
+        neuron.attrs.update(units="degrees", long_name="preferred orientation")
+        neuron.make_scale("neuron")
+        _write_events(file, experiment)
+        _write_inputs(file, experiment)
+        _allocated(file, ROWS_WRITTEN, (1,), np.int64)[0] = 0
+        for name, (shape, dtype) in layout.items():
+            dataset = _allocated(file, name, shape, dtype)
+            dataset.attrs["units"] = VARIABLE_UNITS.get(name, "s")
+            if name == "time":
+                dataset.make_scale("time")
+            else:
+                dataset.dims[0].attach_scale(file["time"])
+                dataset.dims[1].attach_scale(neuron)

@@ -1,0 +1,51 @@
+"""Runs that stay in memory."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from dynsim.base.arrays import Floats
+from dynsim.base.errors import InputError
+from dynsim.runs.experiment import Experiment
+from dynsim.runs.recording import Layout, Progress, Recording, failed_run, one_blas_thread
+from dynsim.runs.run import HeldArrays, Run, event_columns
+from dynsim.runs.state import State
+
+RECORD_LESS = "raise record.every, or set record.neurons, record.variables or record.windows"
+
+
+def require_memory(size: int, what: str, remedy: str) -> None:
+    free = psutil.virtual_memory().available
+    with contextlib.suppress(OSError, ValueError):  # a container's limit, where there is one
+        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if size > 0.9 * free:
+        raise InputError(f"{what} needs {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {remedy}.")
+
+
+class MemoryStore:
+    def __init__(self, layout: Layout) -> None:
+        self.arrays: dict[str, Floats] = {name: np.empty(shape, dtype) for name, (shape, dtype) in layout.items()}
+
+    @contextlib.contextmanager
+    def rows(self, name: str, first: int, count: int) -> Iterator[Floats]:
+        yield self.arrays[name][first : first + count]
+
+    def reached(self, state: State) -> None:
+        """Nothing outlives the process, so there is nothing to save."""
+
+
+def run_in_memory(experiment: Experiment, progress: Progress | None = None) -> Run:
+    with one_blas_thread():
+        recording = Recording(experiment)
+        require_memory(recording.size, "record: the run", f"Write it to disk with `out`, {RECORD_LESS}")
+        store = MemoryStore(recording.layout)
+        state, failure = recording.run(recording.engine.start(), store, progress)
+    if failure:
+        raise failed_run(failure)
+    stream = experiment.stream
+    arrays = store.arrays | event_columns(stream.between(0, stream.duration))
+    arrays["neuron"] = experiment.objective.network.preferred[experiment.recorded]
+    return Run(experiment, HeldArrays(arrays), "complete", recording.engine.describe(state), None)

@@ -1,0 +1,96 @@
+"""Feed an engine's samples to a store, with progress, spike counts and failures."""
+
+import functools
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+import threadpoolctl
+
+from dynsim.base.arrays import Floats
+from dynsim.base.clock import SECOND
+from dynsim.base.errors import RunError
+from dynsim.runs.engine import Chunk, Engine
+from dynsim.runs.experiment import Experiment
+from dynsim.runs.samples import RegularSamples
+from dynsim.runs.state import State
+from dynsim.solvers.segments import Failure
+
+# Called with the work done and the work in all.
+Progress = Callable[[float, float], None]
+Layout = dict[str, tuple[tuple[int, ...], type]]
+
+
+class Store(Protocol):
+    def rows(self, name: str, first: int, count: int) -> AbstractContextManager[Floats]:
+        """An array to fill with these rows."""
+
+    def reached(self, state: State) -> None:
+        """All rows up to `state` are in."""
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own, which must be loaded to be found
+
+    return threadpoolctl.ThreadpoolController()
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """The matrices are small, and one thread gives the same bits on any number of cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def failed_run(failure: Failure) -> RunError:
+    return RunError(f"at t = {failure.time:.6g} s {failure.cause}")
+
+
+class Recording:
+    """What a scenario asks to have recorded, and the loop that records it."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment, scenario = experiment, experiment.scenario
+        samples = RegularSamples(scenario.record, experiment.stream.duration)
+        self.spike_rate = scenario.noise.spike_rate
+        self.engine = Engine(experiment, samples, experiment.recorded, areas=self.spike_rate > 0)
+        shape = (samples.count, len(experiment.recorded))
+        self.layout: Layout = {"time": (shape[:1], np.float64)}
+        self.layout |= dict.fromkeys(scenario.record.variables, (shape, np.float64))
+        if self.spike_rate > 0:
+            self.layout["spikes"] = (shape, np.int64)
+
+    @property
+    def size(self) -> int:
+        """Bytes of samples and events."""
+        return 8 * sum(int(np.prod(shape)) for shape, _ in self.layout.values()) + 32 * self.experiment.stream.count
+
+    def run(self, state: State, store: Store, progress: Progress | None) -> tuple[State, Failure | None]:
+        duration = self.experiment.stream.duration
+        while state.time < duration:
+            chunk = self.engine.advance(state)
+            state = chunk.state
+            for name in self.layout if len(chunk.ticks) else ():
+                with store.rows(name, chunk.first_row, len(chunk.ticks)) as out:
+                    if name == "time":
+                        out[:] = chunk.ticks / SECOND
+                    elif name == "spikes":
+                        state = self._count_spikes(chunk, out)
+                    else:
+                        chunk.fill(name, out)
+            if chunk.failure:
+                return state, chunk.failure
+            store.reached(state)
+            if progress:
+                progress(state.time / SECOND, duration / SECOND)
+        return state, None
+
+    def _count_spikes(self, chunk: Chunk, out: Floats) -> State:
+        """Poisson counts since the previous sample, from the integral of the rate over that time."""
+        state, areas = chunk.state, chunk.values("areas")
+        since = np.diff(areas, axis=0, prepend=state.counted[None] if state.counted.size else 0)
+        generator = state.generator("spikes")
+        out[:] = generator.poisson(self.spike_rate * np.maximum(since, 0))
+        generators = state.generators | {"spikes": generator.bit_generator.state}
+        return replace(state, counted=areas[-1].copy(), generators=generators)

@@ -1,0 +1,157 @@
+"""The result of a simulation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from dynsim.base.arrays import Floats, Ints
+from dynsim.base.clock import SECOND
+from dynsim.base.errors import InputError
+from dynsim.runs.experiment import Experiment
+from dynsim.scenario.schema import Scenario
+from dynsim.stimuli.events import TickEvents
+
+EVENT_UNITS = {"onset": "s", "duration": "s", "orientation": "degrees", "contrast": "1"}
+VARIABLE_UNITS = {"rates": "1", "gains": "1", "spikes": "count"}
+EVERYTHING = slice(None)
+
+
+@dataclass(frozen=True)
+class Events:
+    """Every event shown, in seconds and degrees. Blanks are the gaps between them."""
+
+    onset: Floats
+    duration: Floats
+    orientation: Floats
+    contrast: Floats
+
+    def __len__(self) -> int:
+        return len(self.onset)
+
+
+def event_columns(events: TickEvents) -> dict[str, Floats]:
+    columns = (events.onset / SECOND, (events.offset - events.onset) / SECOND, events.orientation, events.contrast)
+    return {f"events/{name}": column for name, column in zip(EVENT_UNITS, columns, strict=True)}
+
+
+class Arrays(Protocol):
+    """Where a run's arrays are, by their paths in run.h5."""
+
+    shapes: Mapping[str, tuple[int, ...]]
+
+    def read(self, name: str, rows: slice | Ints) -> Floats: ...
+
+
+class HeldArrays:
+    def __init__(self, arrays: dict[str, Floats]) -> None:
+        self.arrays = arrays
+        self.shapes: Mapping[str, tuple[int, ...]] = {name: array.shape for name, array in arrays.items()}
+
+    def read(self, name: str, rows: slice | Ints) -> Floats:
+        return self.arrays[name][rows]
+
+
+class Run:
+    """A simulated time course. A large stored run is read when its arrays are first used.
+
+    Attributes
+    ----------
+    status : str
+        `complete`, `running` or `failed`.
+    solver : str
+        The method and step that were used.
+    path : Path or None
+        The run's file, if it has one.
+    """
+
+    def __init__(self, experiment: Experiment, arrays: Arrays, status: str, solver: str, path: Path | None) -> None:
+        self._experiment, self._arrays = experiment, arrays
+        self.status, self.solver, self.path = status, solver, path
+
+    def __repr__(self) -> str:
+        return f"<Run {self._experiment.name!r}: {self.status}, {len(self)} samples of {len(self.neuron)} neurons>"
+
+    def __len__(self) -> int:
+        return self._arrays.shapes["time"][0]
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._experiment.scenario
+
+    @property
+    def variables(self) -> list[str]:
+        """Which of rates, gains and spikes were recorded."""
+        return [name for name in VARIABLE_UNITS if name in self._arrays.shapes]
+
+    def read(self, name: str, rows: slice | Ints = EVERYTHING) -> Floats:
+        """Some rows of `time`, `rates`, `gains`, `spikes` or `events/…`, without loading the rest."""
+        if name not in self._arrays.shapes:
+            remedy = "Set noise.spike_rate" if name == "spikes" else "Add it to record.variables"
+            raise InputError(f"{name}: this run did not record it. {remedy} and run again.")
+        return self._arrays.read(name, rows)
+
+    @cached_property
+    def time(self) -> Floats:
+        """Seconds."""
+        return self.read("time")
+
+    @cached_property
+    def neuron(self) -> Floats:
+        """Preferred orientation of each recorded neuron, in degrees."""
+        return self.read("neuron")
+
+    @cached_property
+    def rates(self) -> Floats:
+        """(time, neuron)."""
+        return self.read("rates")
+
+    @cached_property
+    def gains(self) -> Floats:
+        """(time, neuron)."""
+        return self.read("gains")
+
+    @cached_property
+    def spikes(self) -> Ints:
+        """(time, neuron): Poisson counts since the previous sample."""
+        return self.read("spikes")
+
+    @cached_property
+    def events(self) -> Events:
+        return Events(*(self.read(f"events/{name}") for name in EVENT_UNITS))
+
+    def to_xarray(self) -> Any:
+        """The run as an `xarray.Dataset` with dimensions time, neuron and event."""
+        try:
+            import xarray
+        except ImportError:
+            raise InputError("to_xarray: xarray is not installed. Run `pip install xarray`.") from None
+        arrays: dict[str, Any] = {
+            name: (("time", "neuron"), getattr(self, name), {"units": VARIABLE_UNITS[name]}) for name in self.variables
+        }
+        for name, unit in EVENT_UNITS.items():
+            arrays[f"event_{name}"] = ("event", getattr(self.events, name), {"units": unit})
+        axes = {
+            "time": ("time", self.time, {"units": "s"}),
+            "neuron": ("neuron", self.neuron, {"units": "degrees", "long_name": "preferred orientation"}),
+        }
+        return xarray.Dataset(arrays, axes, {"status": self.status, "scenario": self.scenario.to_toml()})
+
+
+def experiment_of(run: Run) -> Experiment:
+    """For dynsim's own use: the experiment is no part of the public interface."""
+    if not isinstance(run, Run):
+        raise InputError(f"run: {run!r:.60} is not a run. Pass the result of dynsim.simulate or dynsim.load.")
+    return run._experiment
+
+
+def event_count(run: Run) -> int:
+    return run._arrays.shapes["events/onset"][0]
+
+
+def spread_rows(first: int, stop: int, most: int) -> Ints:
+    """At most `most` rows, evenly spread over [first, stop), both ends among them."""
+    return np.unique(np.linspace(first, stop - 1, min(most, stop - first)).round().astype(np.int64))

@@ -1,0 +1,96 @@
+"""Read a stored run."""
+
+import contextlib
+import json
+import math
+import tomllib
+import weakref
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from dynsim.base.arrays import Floats, Ints
+from dynsim.base.errors import DynsimError, InputError
+from dynsim.runs.experiment import Experiment
+from dynsim.runs.file_format import FORMAT_VERSION, ROWS_WRITTEN
+from dynsim.runs.inputs import Inputs
+from dynsim.runs.journal import Overlay, pending
+from dynsim.runs.memory import require_memory
+from dynsim.runs.run import EVENT_UNITS, EVERYTHING, VARIABLE_UNITS, Arrays, HeldArrays, Run
+from dynsim.scenario.checking import checked
+from dynsim.scenario.schema import Scenario
+
+# A run under this size is read at once, and its file is let go.
+_SMALL = 32 * 10**6
+
+
+class StoredRun:
+    """A run's file, held open without HDF5's locks, so that it can be read while it is written or replaced."""
+
+    def __init__(self, path: Path) -> None:
+        if not path.is_file():
+            raise InputError(
+                f"{path}: there is no run here. Check the path; a run that was stopped before it wrote anything "
+                "is started again with `dynsim run`."
+            )
+        self.path, self._patches = path, pending(path)
+        self._raw = open(path, "rb", buffering=0)  # noqa: SIM115  # closed with this object
+        self.close = weakref.finalize(self, self._raw.close)
+        with self.open() as file:
+            self.attributes: dict[str, Any] = dict(file.attrs)
+            version, self.status = int(self.attributes["format_version"]), str(self.attributes["status"])
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: its format version is {version}, and this dynsim reads up to {FORMAT_VERSION}. "
+                    "Upgrade dynsim."
+                )
+            rows = int(file[ROWS_WRITTEN][0]) if self.status == "running" else len(file["time"])
+            shapes = {name: (rows, *file[name].shape[1:]) for name in ("time", *VARIABLE_UNITS) if name in file}
+            whole = ["neuron", *(f"events/{name}" for name in EVENT_UNITS)]
+            self.shapes: Mapping[str, tuple[int, ...]] = shapes | {name: file[name].shape for name in whole}
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[h5py.File]:
+        try:
+            # Without a chunk cache, HDF5 reads just the rows asked for.
+            with h5py.File(Overlay(self._raw, self._patches), "r", rdcc_nbytes=0) as file:
+                yield file
+        except DynsimError:
+            raise
+        except (OSError, KeyError, ValueError, RuntimeError) as error:
+            raise InputError(f"{self.path}: this is not a dynsim run, or it is damaged ({error}).") from None
+
+    def read(self, name: str, rows: slice | Ints) -> Floats:
+        count, *rest = self.shapes[name]
+        wanted = range(count)[rows] if isinstance(rows, slice) else np.arange(count)[rows]
+        require_memory(8 * len(wanted) * math.prod(rest), f"{name}: reading this", "Read some rows with run.read")
+        with self.open() as file:
+            dataset = file[name]
+            if isinstance(wanted, range) and wanted.step == 1:
+                return dataset[wanted.start : max(wanted.start, wanted.stop)]
+            out = np.empty((len(wanted), *rest), dataset.dtype)
+            for index, row in enumerate(wanted):
+                out[index] = dataset[int(row)]
+            return out
+
+    def experiment(self) -> Experiment:
+        with self.open() as file:
+            data = {key: {name: _array(item) for name, item in group.items()} for key, group in file.get("inputs", {}).items()}
+            inputs = Inputs(data, json.loads(self.attributes["input_files"]))
+            scenario = checked(Scenario, tomllib.loads(self.attributes["scenario"]))
+            return Experiment(scenario, inputs, self.attributes["name"], json.loads(self.attributes["origin"]))
+
+    def as_run(self, experiment: Experiment | None = None) -> Run:
+        experiment = experiment or self.experiment()
+        arrays: Arrays = self
+        if 8 * sum(math.prod(shape) for shape in self.shapes.values()) < _SMALL:
+            arrays = HeldArrays({name: self.read(name, EVERYTHING) for name in self.shapes})
+            self.close()
+        return Run(experiment, arrays, self.status, self.attributes.get("solver", ""), self.path)
+
+
+def _array(dataset: h5py.Dataset) -> Floats:
+    return np.asarray(dataset.asstr()[()], dtype=str) if dataset.dtype.kind == "O" else np.asarray(dataset[()])

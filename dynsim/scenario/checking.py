@@ -1,0 +1,68 @@
+"""Check plain values against a table, and word the faults for a reader."""
+
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from dynsim.base.errors import InputError, listing, suggest
+from dynsim.scenario.fields import Table
+from dynsim.scenario.schema import AnyBlock, Scenario
+
+BLOCK_KINDS: dict[str, type[Table]] = {kind.model_fields["kind"].default: kind for kind in typing.get_args(AnyBlock)}
+SECTIONS: dict[str, type[Table]] = {
+    name: type(field.default) for name, field in Scenario.model_fields.items() if isinstance(field.default, Table)
+}
+T = TypeVar("T", bound=Table)
+
+
+def checked(table: type[T], values: Mapping[str, Any], folder: Path | None = None) -> T:
+    try:
+        return table.model_validate(values, context={"folder": folder or Path.cwd()})
+    except ValidationError as error:
+        faults: dict[str, str] = {}
+        # A key that takes a number or a list fails once for each; the form that was meant says most.
+        for fault in sorted(error.errors(), key=lambda fault: fault["type"].endswith("_type")):
+            key, owner = _locate(table, fault["loc"])
+            if not any(known.startswith(f"{key}.") for known in faults) or not fault["type"].endswith("_type"):
+                faults.setdefault(key, f"{key or 'scenario'}: {_explain(fault, owner)}")
+        raise InputError("\n".join(list(faults.values())[:10])) from None
+
+
+def _locate(table: type[Table], location: tuple[int | str, ...]) -> tuple[str, type[Table]]:
+    """The dotted key of a fault, without pydantic's own labels, and the table that holds it."""
+    parts: list[str] = []
+    owner, at_value = table, False
+    for part in location:
+        if isinstance(part, int):
+            parts.append(str(part))
+        elif part in BLOCK_KINDS and parts[-2:-1] == ["block"]:
+            owner, at_value = BLOCK_KINDS[part], False
+        elif not at_value or parts[-1] == "parameters":
+            parts.append(part)
+            at_value = not (owner is Scenario and part in SECTIONS)
+            owner = owner if at_value else SECTIONS[part]
+    return ".".join(parts), owner
+
+
+def _explain(fault: Any, owner: type[Table]) -> str:
+    kind, value, name = fault["type"], fault["input"], str(fault["loc"][-1]) if fault["loc"] else ""
+    if kind == "extra_forbidden":
+        homes = [f"[{section}]" for section, table in SECTIONS.items() if name in table.model_fields]
+        elsewhere = f" {name!r} is a key of {' and '.join(homes)}." if homes else ""
+        return f"unknown key. {suggest(name, owner.model_fields)}{elsewhere}"
+    if name == "block" and kind in ("missing", "too_short", "list_type"):
+        return 'at least one block is needed. Add [[block]], in double brackets, with kind = "uniform" and a duration.'
+    if kind == "missing":
+        return "this key is required. Add it."
+    if kind == "union_tag_invalid":
+        return f"kind {value['kind']!r} is unknown. {suggest(str(value['kind']), BLOCK_KINDS)}"
+    if kind == "union_tag_not_found":
+        return f"the block has no kind. Add one of: {listing(BLOCK_KINDS)}."
+    if kind == "value_error":
+        return str(fault["ctx"]["error"])
+    if kind == "model_type":
+        return f"{value!r:.80} is not a table. Write [{name}] and its keys below it."
+    return f"{value!r:.80} is not allowed. {fault['msg'].replace('Input should', 'It should')}."

@@ -1,0 +1,140 @@
+"""Blocks that the scenario generates. Each is a train of flashes drawn independently from an ensemble."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from dynsim.base.angles import even_grid, fold
+from dynsim.base.arrays import Floats
+from dynsim.scenario.fields import Angle, Angles, Fraction, NonNegative, Span, Table, Time, Whole, plain
+
+
+class Generated(Table):
+    """A kind of block says when its flashes come and what they are drawn from."""
+
+    kind: str
+    duration: Span
+    name: str | None = None
+
+    def timing(self) -> tuple[int, int]:
+        """Ticks that a flash lasts, and ticks of blank after it."""
+        return self.duration.ticks, 0
+
+    def strength(self) -> float:
+        """The contrast of every flash."""
+        raise NotImplementedError
+
+    def ensemble(self, stimuli: int) -> tuple[Floats, Floats]:
+        """Orientations and their probabilities."""
+        raise NotImplementedError
+
+    def travel(self) -> float:
+        """Degrees that the ensemble's first orientation moves, evenly, over the block."""
+        return 0.0
+
+
+class Blank(Generated):
+    kind: Literal["blank"] = "blank"
+
+    def strength(self) -> float:
+        return 0.0
+
+    def ensemble(self, stimuli: int) -> tuple[Floats, Floats]:
+        return np.zeros(1), np.ones(1)
+
+
+class Visible(Generated):
+    contrast: Fraction = 1
+
+    def strength(self) -> float:
+        return self.contrast
+
+
+class Hold(Visible):
+    kind: Literal["hold"] = "hold"
+    orientation: Angle = 0
+
+    def ensemble(self, stimuli: int) -> tuple[Floats, Floats]:
+        return fold([self.orientation]), np.ones(1)
+
+
+class Flashed(Visible):
+    flash: Span = Time("32 ms")
+    gap: Time = Time("0 ms")
+    orientations: Annotated[Whole, Field(ge=1, le=100_000)] | Angles | None = None
+
+    def timing(self) -> tuple[int, int]:
+        return self.flash.ticks, self.gap.ticks
+
+    def choices(self, stimuli: int) -> Floats:
+        if isinstance(self.orientations, list):
+            return fold(self.orientations)
+        return even_grid(self.orientations or stimuli)
+
+
+class Uniform(Flashed):
+    kind: Literal["uniform"] = "uniform"
+
+    def ensemble(self, stimuli: int) -> tuple[Floats, Floats]:
+        angles = self.choices(stimuli)
+        return angles, np.full(len(angles), 1 / len(angles))
+
+
+class Adapting(Flashed):
+    adapter: Angle = 0
+    probability: Fraction = 0.35
+
+    def with_adapter(self, others: Floats) -> tuple[Floats, Floats]:
+        if len(others) == 0 and self.probability < 1:
+            raise ValueError("orientations holds the adapter alone. Add others, or set probability = 1.")
+        shares = np.full(len(others), (1 - self.probability) / max(len(others), 1))
+        return np.append(fold(self.adapter), others), np.append(self.probability, shares)
+
+
+class Biased(Adapting):
+    kind: Literal["biased"] = "biased"
+
+    def ensemble(self, stimuli: int) -> tuple[Floats, Floats]:
+        angles = self.choices(stimuli)
+        return self.with_adapter(angles[np.abs(fold(angles - self.adapter)) > 1e-9])
+
+
+class Drifting(Adapting):
+    kind: Literal["drifting"] = "drifting"
+    adapter_end: Angle
+
+    def ensemble(self, stimuli: int) -> tuple[Floats, Floats]:
+        return self.with_adapter(self.choices(stimuli))
+
+    def travel(self) -> float:
+        return self.adapter_end - self.adapter
+
+
+class Weighted(Flashed):
+    kind: Literal["weighted"] = "weighted"
+    weights: Annotated[list[NonNegative], Field(min_length=1, max_length=100_000), BeforeValidator(plain)]
+
+    @model_validator(mode="after")
+    def _one_weight_each(self) -> Self:
+        count = len(self.choices(len(self.weights)))
+        if count != len(self.weights):
+            raise ValueError(f"weights has {len(self.weights)} values for {count} orientations. Give one for each.")
+        if sum(self.weights) == 0:
+            raise ValueError("weights are all zero. Make at least one positive.")
+        return self
+
+    def ensemble(self, stimuli: int) -> tuple[Floats, Floats]:
+        return self.choices(len(self.weights)), np.array(self.weights) / sum(self.weights)
+
+
+class VonMises(Flashed):
+    kind: Literal["von-mises"] = "von-mises"
+    mean: Angle = 0
+    concentration: NonNegative = 1
+
+    def ensemble(self, stimuli: int) -> tuple[Floats, Floats]:
+        angles = self.choices(stimuli)
+        closeness = np.cos(np.radians(2 * (angles - self.mean)))
+        weights = np.exp(self.concentration * (closeness - closeness.max()))
+        return angles, weights / weights.sum()

@@ -1,0 +1,41 @@
+"""The whole scenario."""
+
+from typing import Annotated, Literal
+
+import tomli_w
+from pydantic import Field
+
+from dynsim.scenario.fields import Table, Whole
+from dynsim.scenario.file_block import File
+from dynsim.scenario.flashes import Biased, Blank, Drifting, Hold, Uniform, VonMises, Weighted
+from dynsim.scenario.tables import Adaptation, Network, Noise, Objective, Record, Recurrence, Solver
+
+
+class Repeat(Table):
+    kind: Literal["repeat"] = "repeat"
+    times: Annotated[Whole, Field(ge=1)]
+    block: list["Block"] = Field(min_length=1)
+
+
+# A new kind of block is registered here.
+AnyBlock = Uniform | Biased | Drifting | Weighted | VonMises | Hold | Blank | File | Repeat
+Block = Annotated[AnyBlock, Field(discriminator="kind")]
+Repeat.model_rebuild()
+
+
+class Scenario(Table):
+    """A checked, immutable scenario. Its tables and keys are those of the TOML file."""
+
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    network: Network = Network()
+    recurrence: Recurrence = Recurrence()
+    objective: Objective = Objective()
+    adaptation: Adaptation = Adaptation()
+    noise: Noise = Noise()
+    solver: Solver = Solver()
+    record: Record = Record()
+    block: list[Block] = Field(min_length=1)
+
+    def to_toml(self) -> str:
+        """The scenario with every default written out."""
+        return tomli_w.dumps(self.as_dict(defaults=True))

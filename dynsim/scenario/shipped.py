@@ -1,0 +1,31 @@
+"""The scenarios that come with dynsim."""
+
+from pathlib import Path
+
+from dynsim.base.errors import InputError, suggest
+from dynsim.base.files import StrPath
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def shipped() -> dict[str, Path]:
+    in_wheel = _PACKAGE / "data" / "scenarios"
+    folder = in_wheel if in_wheel.is_dir() else _PACKAGE.parent / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def headline(path: Path) -> str:
+    """A shipped scenario's first comment line, which says what to look for."""
+    return path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+
+
+def locate(source: StrPath) -> Path:
+    """A scenario file, a shipped scenario of that name, or a run's file."""
+    path, names = Path(source), shipped()
+    if path.is_file():
+        return path
+    if str(source) in names:
+        return names[str(source)]
+    if (path / "run.h5").is_file():
+        return path / "run.h5"
+    raise InputError(f"scenario: {str(source)!r} is neither a file nor a shipped name. {suggest(path.stem, names)}")

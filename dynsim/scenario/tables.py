@@ -1,0 +1,154 @@
+"""The scenario's tables, other than blocks. docs/scenarios.md explains each key.
+
+Circuits, rules and methods are plain names here, checked against their registries when a run is set up.
+"""
+
+import os
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from dynsim.base.errors import suggest
+from dynsim.scenario.fields import (
+    IN_MEMORY,
+    Fraction,
+    NonNegative,
+    Number,
+    Source,
+    Span,
+    Table,
+    Time,
+    Whole,
+    Width,
+    plain,
+    resolve_path,
+)
+
+BASELINES = ("unit", "alternate")
+
+
+class Network(Table):
+    neurons: Annotated[Whole, Field(ge=1, le=1_000_000)] = 255
+    tuning_fwhm: Width = 30
+    tau: Span = Time("10 ms")
+    circuit: str = "input-gain"
+    transfer: Literal["linear", "threshold-linear", "power-law"] = "linear"
+    threshold: Number = 0
+    exponent: Annotated[Number, Field(ge=1, le=10)] = 2
+    preferred: Source = None
+    tuning: Source = None
+    tuning_orientations: Source = None
+
+    def _applies(self, key: str) -> bool:
+        return {
+            "tuning_fwhm": self.tuning is None,
+            "threshold": self.transfer != "linear",
+            "exponent": self.transfer == "power-law",
+        }.get(key, True)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.tuning is None and self.tuning_orientations is not None:
+            raise ValueError("tuning_orientations names the columns of a tuning table. Give `tuning` too.")
+        return self
+
+
+class Recurrence(Table):
+    kernel: Literal["gaussian", "mexican-hat", "none"] = "gaussian"
+    fwhm: Width = 10
+    surround_fwhm: Width = 60
+    untuned: Fraction = 0.4
+    norm: NonNegative = 0.8
+    weights: Source = None
+
+    def _applies(self, key: str) -> bool:
+        return self.weights is None and (key != "surround_fwhm" or self.kernel == "mexican-hat")
+
+
+class Objective(Table):
+    stimuli: Annotated[Whole, Field(ge=1, le=10_000)] = 511
+    alpha: NonNegative = 1e-3
+    gamma: NonNegative = 1e-2
+    delta: NonNegative = 0
+    reconstruction: NonNegative = 1
+    cutoff: Annotated[Number, Field(ge=0, lt=1)] = 3e-3
+    baseline: Any = "unit"
+
+    @field_validator("baseline")
+    @classmethod
+    def _named_or_source(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, str) and "." not in value and not value.startswith(IN_MEMORY):
+            if value not in BASELINES:
+                raise ValueError(f"{value!r} is unknown. {suggest(value, BASELINES)} Or name a file of gains.")
+            return value
+        return resolve_path(value, info)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if isinstance(self.baseline, str) and self.baseline == "alternate" and self.delta == 0:
+            raise ValueError(
+                'baseline = "alternate" needs delta > 0: at delta = 0 the gains drift without end. Try delta = 1e-6.'
+            )
+        return self
+
+
+class Adaptation(Table):
+    rule: Any = "relax"
+    ensemble: Literal["estimated", "known"] = "estimated"
+    tau: Span = Time("500 ms")
+    memory: Span = Time("1.5 s")
+    refresh: Span = Time("32 ms")
+    start: Literal["rest", "uniform"] = "rest"
+    kappa: NonNegative = 4
+    min_gain: Number | None = None
+    max_gain: Number | None = None
+    parameters: dict[str, Number] = Field(default_factory=dict)
+
+    @field_validator("rule")
+    @classmethod
+    def _name_file_or_function(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, str | os.PathLike):
+            return resolve_path(value, info) if ".py" in str(value) else str(value)
+        if not callable(value):
+            raise ValueError(f'{value!r} is not a rule. Give a name, "file.py:function" or a Python function.')
+        return value
+
+    def _applies(self, key: str) -> bool:
+        return {"kappa": self.rule == "local", "parameters": False}.get(key, True)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_gain is not None and self.max_gain is not None and self.min_gain >= self.max_gain:
+            raise ValueError(f"min_gain = {self.min_gain} is not below max_gain = {self.max_gain}. Widen the bounds.")
+        return self
+
+
+class Noise(Table):
+    sigma: NonNegative = 0
+    step: Span = Time("1 ms")
+    spike_rate: Annotated[Number, Field(ge=0, le=1e6)] = 0
+
+
+class Solver(Table):
+    method: str = "auto"
+    dt: Span | None = None
+
+
+Indices = Annotated[list[Annotated[Whole, Field(ge=0)]], Field(min_length=1), BeforeValidator(plain)]
+
+
+class Record(Table):
+    every: Span = Time("32 ms")
+    variables: list[Literal["rates", "gains"]] = Field(default=["rates", "gains"], min_length=1)
+    neurons: Annotated[Whole, Field(ge=1)] | Indices | None = None
+    windows: Annotated[list[tuple[Time, Time]], Field(min_length=1, max_length=10_000)] | None = None
+
+    @field_validator("windows")
+    @classmethod
+    def _ordered(cls, windows: list[tuple[Time, Time]] | None) -> list[tuple[Time, Time]] | None:
+        previous = -1
+        for start, stop in windows or []:
+            if not previous < start.ticks <= stop.ticks:
+                raise ValueError(f"[{start}, {stop}] is out of order. List [start, stop] pairs in order, apart.")
+            previous = stop.ticks
+        return windows

@@ -1,0 +1,1 @@
+"""Integrators. They work on arrays, a chunk of segments at a time."""

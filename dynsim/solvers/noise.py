@@ -1,0 +1,78 @@
+"""Additive noise on the rates: τ dr = (…) dt + σ√(2τ) dB.
+
+The rates are a noise-free part plus η, the noise as the linear circuit filters it. η is drawn from its exact
+transition law on a clock of its own and held between ticks, so it depends on no step, sample or chunk.
+"""
+
+import numpy as np
+
+from dynsim.base.arrays import Floats
+from dynsim.base.jit import kernel
+from dynsim.model.circuits.circuit import multiply
+from dynsim.model.model import Model
+
+
+def stationary_covariance(dynamics: Floats, sigma: float, size: int) -> Floats:
+    """Σ of the rates, from the Lyapunov equation AΣ + ΣAᵀ + 2σ²I = 0, with noise on the first `size` entries."""
+    from scipy.linalg import solve_continuous_lyapunov
+
+    # Layers past the rates lie upstream of them, and stay free of noise.
+    return solve_continuous_lyapunov(dynamics[:size, :size], -2 * sigma**2 * np.eye(size))
+
+
+@kernel
+def _filter_modes(decay: Floats, path: Floats) -> None:
+    for k in range(1, len(path)):
+        for i in range(len(decay)):
+            path[k, i] += decay[i] * path[k - 1, i]
+
+
+@kernel
+def _filter_dense(transition: Floats, path: Floats) -> None:
+    carried = np.empty(len(transition))
+    for k in range(1, len(path)):
+        multiply(transition, path[k - 1], carried)
+        for i in range(len(carried)):
+            path[k, i] += carried[i]
+
+
+class RateNoise:
+    """Paths are in W's eigenbasis where W is symmetric; `on_neurons` turns them back."""
+
+    def __init__(self, model: Model, sigma: float, step: float) -> None:
+        network = model.network
+        unit = np.ones(network.size)
+        self.dynamics = model.circuit.linearised(network, unit, unit).dynamics[: network.size, : network.size]
+        self.basis: Floats | None = None
+        if network.weights.symmetric:
+            values, self.basis = np.linalg.eigh(self.dynamics)
+            self.transition = np.exp(values * step / model.tau)
+            self.kick = sigma * np.sqrt(np.expm1(2 * values * step / model.tau) / values)
+        else:
+            from scipy.linalg import expm
+
+            self.transition = np.ascontiguousarray(expm(self.dynamics * step / model.tau))
+            covariance = stationary_covariance(self.dynamics, sigma, network.size)
+            values, vectors = np.linalg.eigh(covariance - self.transition @ covariance @ self.transition.T)
+            self.kick = (vectors * np.sqrt(np.maximum(values, 0))).T
+
+    def path(self, start: Floats, ticks: int, generator: np.random.Generator) -> Floats:
+        """`start`, and η at each of the next ticks."""
+        path = np.empty((ticks + 1, len(start)))
+        path[0] = start
+        generator.standard_normal(out=path[1:])
+        if self.basis is None:
+            path[1:] = path[1:] @ self.kick
+            _filter_dense(self.transition, path)
+        else:
+            path[1:] *= self.kick
+            _filter_modes(self.transition, path)
+        return path
+
+    def on_neurons(self, path: Floats) -> Floats:
+        return path if self.basis is None else path @ self.basis.T
+
+    def with_slopes(self, path: Floats) -> Floats:
+        """η and Aη, for a solver that lets the noise act on nonlinear equations: τ dy/dt = F(y + η) − Aη."""
+        values = self.on_neurons(path)
+        return np.stack([values, values @ self.dynamics.T], axis=1)

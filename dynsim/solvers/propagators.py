@@ -1,0 +1,182 @@
+"""Closed-form steps of a linear circuit whose input in a segment is steady + fading·exp(−t/τ_g).
+
+A propagator takes the layers (layer, node), the inputs (segment, 2, node) and the segments, and fills
+`out` (layer, kept row, node).
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from dynsim.base.arrays import Floats, Ints
+from dynsim.base.jit import flushed, kernel
+from dynsim.model.circuits.circuit import multiply
+from dynsim.model.model import Model
+from dynsim.solvers.segments import Segments
+
+# Rounding grows with the condition number of W's eigenvectors; past this, W counts as defective.
+_WORST_BASIS = 1e5
+
+
+class Propagator(Protocol):
+    name: str
+
+    def propagate(self, layers: Floats, inputs: Floats, segments: Segments, out: Floats) -> None: ...
+
+    def areas(self, supplied: Floats, change: Floats) -> Floats:
+        """∫r dt, from ∫g∘f dt and τ times the change in each layer."""
+
+
+def convolved(a: Floats | float, b: float, time: Floats) -> Floats:
+    """(exp(−bt) − exp(−at))/(a − b), without loss where the two rates coincide."""
+    a_is_slower = np.real(a) < b
+    gap = np.where(a_is_slower, b - a, a - b) * time
+    ratio = np.where(gap == 0, 1, -np.expm1(-gap) / np.where(gap == 0, 1, gap))
+    return time * ratio * np.exp(-np.where(a_is_slower, a, b) * time)
+
+
+@kernel
+def _advance_modes(
+    modes: Floats, inputs: Floats, decay: Floats, steady: Floats, fading: Floats, length: Ints, row: Ints, out: Floats
+) -> None:
+    for s in range(len(row)):
+        h = length[s]
+        for m in range(len(modes)):
+            modes[m] = flushed(decay[h, m] * modes[m] + steady[h, m] * inputs[s, 0, m] + fading[h, m] * inputs[s, 1, m])
+        if row[s] >= 0:
+            for m in range(len(modes)):
+                out[row[s], m] = modes[m]
+
+
+class Recurrent:
+    def __init__(self, model: Model) -> None:
+        self.model, self.weights = model, model.network.weights
+
+    def areas(self, supplied: Floats, change: Floats) -> Floats:
+        return self.weights.amplify(supplied - change[0])
+
+
+class Modal(Recurrent):
+    """The input-gain circuit in W's eigenbasis, where each mode decays on its own."""
+
+    name = "W's eigenbasis"
+
+    def __init__(self, model: Model, values: Floats, vectors: Floats) -> None:
+        super().__init__(model)
+        # The rates are real, so one mode of each conjugate pair is enough. Complex arrays are viewed as real
+        # ones with two columns a mode, which keeps the matrix products real.
+        kept = values.imag >= 0
+        self.rates, self.dtype = (1 - values[kept]) / model.tau, vectors.dtype
+        self.to_modes = np.ascontiguousarray(np.linalg.inv(vectors)[kept].T).view(float)
+        doubled = vectors[:, kept].conj() * np.where(values[kept].imag > 0, 2, 1)
+        self.to_nodes = np.ascontiguousarray(doubled).view(float).T
+
+    def _responses(self, seconds: Floats) -> tuple[Floats, Floats, Floats]:
+        tau, time = self.model.tau, seconds[:, None]
+        decay = np.exp(time * -self.rates)
+        responses = []
+        for fade in (0.0, 1 / self.model.gain_tau):
+            gap = tau * (self.rates - fade)
+            close = np.abs(gap) < 1e-3
+            response = (np.exp(-fade * time) - decay) * (1 / np.where(close, 1, gap))
+            if close.any():
+                response[:, close] = convolved(self.rates[close], fade, time) / tau
+            responses.append(response)
+        return decay, responses[0], responses[1]
+
+    def propagate(self, layers: Floats, inputs: Floats, segments: Segments, out: Floats) -> None:
+        modes = (layers[0] @ self.to_modes).view(self.dtype)
+        modal = (inputs.reshape(-1, inputs.shape[-1]) @ self.to_modes).view(self.dtype).reshape(len(inputs), 2, -1)
+        kept = np.empty((segments.kept, len(modes)), self.dtype)
+        _advance_modes(modes, modal, *self._responses(segments.seconds), segments.lengths[1], segments.row, kept)
+        np.matmul(kept.view(float), self.to_nodes, out=out[0])
+
+
+@kernel
+def _sum_series(
+    weights: Floats, fade: float, rates: Floats, inputs: Floats, spans: Floats, pieces: Ints, row: Ints, out: Floats
+) -> None:
+    """Time is in units of τ. A piece is short enough that its terms shrink from the fourth on."""
+    size = len(rates)
+    term, product = np.empty(size), np.empty(size)
+    for s in range(len(row)):
+        h = spans[s] / pieces[s]
+        for piece in range(pieces[s]):
+            steady, fading, largest = 1.0, np.exp(-fade * h * piece), 0.0
+            for i in range(size):
+                term[i] = rates[i]
+            for order in range(1, 60):
+                multiply(weights, term, product)
+                norm = 0.0
+                for i in range(size):
+                    term[i] = (product[i] - term[i] + steady * inputs[s, 0, i] + fading * inputs[s, 1, i]) * h / order
+                    rates[i] = flushed(rates[i] + term[i])
+                    norm += abs(term[i])
+                steady, fading, largest = 0.0, fading * -fade * h / order, max(largest, norm)
+                if order > 4 and norm <= 1e-13 * largest:
+                    break
+        if row[s] >= 0:
+            for i in range(size):
+                out[row[s], i] = rates[i]
+
+
+class Series(Recurrent):
+    """The input-gain circuit by the power series of the matrix exponential, for a W with no eigenbasis."""
+
+    name = "power series, as W is defective"
+
+    def propagate(self, layers: Floats, inputs: Floats, segments: Segments, out: Floats) -> None:
+        fade = self.model.tau / self.model.gain_tau
+        spans = segments.seconds[segments.lengths[1]] / self.model.tau
+        pieces = np.ceil(spans * max(1 + self.weights.norm, fade) / 6).astype(np.int64)
+        _sum_series(self.weights.matrix, fade, layers[0].copy(), inputs, spans, pieces, segments.row, out[0])
+
+
+def recurrent(model: Model) -> Propagator:
+    weights = model.network.weights
+    values, vectors = (np.linalg.eigh if weights.symmetric else np.linalg.eig)(weights.matrix)
+    if weights.symmetric or np.linalg.cond(vectors) < _WORST_BASIS:
+        return Modal(model, values, vectors)
+    return Series(model)
+
+
+@kernel
+def _advance_cascade(layers: Floats, inputs: Floats, weights: Floats, length: Ints, row: Ints, out: Floats) -> None:
+    for s in range(len(row)):
+        decay, handed, steady_1, fading_1, steady_2, fading_2 = weights[length[s]]
+        for i in range(layers.shape[1]):
+            steady, fading, second, first = inputs[s, 0, i], inputs[s, 1, i], layers[0, i], layers[1, i]
+            layers[0, i] = flushed(decay * second + handed * first + steady_2 * steady + fading_2 * fading)
+            layers[1, i] = flushed(decay * first + steady_1 * steady + fading_1 * fading)
+        if row[s] >= 0:
+            for i in range(layers.shape[1]):
+                out[0, row[s], i], out[1, row[s], i] = layers[0, i], layers[1, i]
+
+
+class Cascade:
+    """The two-layer circuit. With r = Mv, each neuron is two equal low-pass filters in a row: g∘f → x → v."""
+
+    name = "two filters in a row"
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.weights = model, model.network.weights
+
+    def _twice(self, fade: float, time: Floats) -> Floats:
+        rate = 1 / self.model.tau
+        gap, decay = (rate - fade) * time, np.exp(-rate * time)
+        close = np.abs(gap) < 1e-2
+        series = np.polyval([1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2], gap * close) * decay
+        direct = (convolved(rate, fade, time) / time - decay) / np.where(close, 1, gap)
+        return (rate * time) ** 2 * np.where(close, series, direct)
+
+    def propagate(self, layers: Floats, inputs: Floats, segments: Segments, out: Floats) -> None:
+        rate, time, fades = 1 / self.model.tau, segments.seconds, (0.0, 1 / self.model.gain_tau)
+        decay = np.exp(-rate * time)
+        once, twice = [rate * convolved(rate, f, time) for f in fades], [self._twice(f, time) for f in fades]
+        unmixed = np.array([layers[0] - self.weights.matrix @ layers[0], layers[1]])
+        weights = np.column_stack([decay, rate * time * decay, *once, *twice])
+        _advance_cascade(unmixed, inputs, weights, segments.lengths[1], segments.row, out)
+        out[0] = self.weights.amplify(out[0])
+
+    def areas(self, supplied: Floats, change: Floats) -> Floats:
+        return self.weights.amplify(supplied - change[1]) - change[0]

@@ -1,0 +1,57 @@
+"""Blocks played one after another."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dynsim.base.arrays import Ints
+from dynsim.base.clock import LONGEST, UNITS
+from dynsim.base.errors import InputError
+from dynsim.stimuli.events import TickEvents, join
+from dynsim.stimuli.trains import Train
+
+
+class Stream:
+    """Any stretch of events on demand, so that a long run never holds them all."""
+
+    def __init__(self, trains: Sequence[Train], seed: int) -> None:
+        self.trains, self.seed = trains, seed
+        self.duration = sum(train.duration for train in trains)
+        if self.duration > LONGEST:
+            raise InputError(f"block: the blocks last {self.duration / UNITS['h']:,.0f} h. The limit is 1000 h.")
+        self.edges: Ints = np.cumsum([0, *(train.duration for train in trains)])
+        self.count = sum(train.count for train in trains)
+
+    def block_at(self, time: int) -> int:
+        """The block that is playing at `time`; the last one at the very end."""
+        return min(int(np.searchsorted(self.edges, time, "right")), len(self.trains)) - 1
+
+    def horizon(self, start: int, events: int) -> int:
+        """A time after `start` by which about `events` events or blocks have begun."""
+        for index in range(self.block_at(start), len(self.trains)):
+            train, origin = self.trains[index], int(self.edges[index])
+            first = train.begun_before(start - origin)
+            if first + events < train.count:
+                return origin + train.onset_of(first + events)
+            events -= train.count - first + 1
+            if events <= 0:
+                return origin + train.duration
+        return self.duration
+
+    def between(self, start: int, stop: int) -> TickEvents:
+        """The events that show at some time in [start, stop), uncut."""
+        parts = []
+        for index in range(self.block_at(start), self.block_at(stop - 1) + 1):
+            train, origin = self.trains[index], int(self.edges[index])
+            first = max(train.begun_before(start - origin) - 1, 0)
+            parts.append(train.events(first, train.begun_before(stop - origin), (self.seed, index)).delayed(origin))
+        events = join(parts)
+        return events.select(slice(int(np.searchsorted(events.offset, start, "right")), None))
+
+    def pages(self, size: int = 1 << 16) -> Iterator[TickEvents]:
+        """Every event once, in order."""
+        start = 0
+        while start < self.duration:
+            stop = self.horizon(start, size)
+            yield self.between(start, stop)
+            start = stop

@@ -1,0 +1,147 @@
+"""The model written out slowly and plainly from docs/model.md. It shares no code with dynsim."""
+
+import itertools
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+UNITS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+
+
+def seconds(text):
+    number, unit = text.split()
+    return float(number) * UNITS[unit]
+
+
+def relative_error(values, truth):
+    return np.abs(values - truth).max() / np.abs(truth).max()
+
+
+def bump(offset, width):
+    return sum(np.exp(-4 * np.log(2) * ((offset + 180 * m) / width) ** 2) for m in range(-5, 6))
+
+
+def grid(count):
+    return (np.arange(count) - count // 2) * 180 / count
+
+
+class Reference:
+    def __init__(self, scenario, weights=None, preferred=None, table=None, baseline=None):
+        self.network = {"neurons": 255, "tuning_fwhm": 30, "tau": "10 ms", "circuit": "input-gain"}
+        self.network |= scenario.get("network", {})
+        self.adaptation = {"rule": "relax", "ensemble": "estimated", "tau": "500 ms", "memory": "1.5 s"}
+        self.adaptation |= {"refresh": "32 ms", "start": "rest", "kappa": 4} | scenario.get("adaptation", {})
+        costs = {"stimuli": 511, "alpha": 1e-3, "gamma": 1e-2, "delta": 0, "reconstruction": 1, "cutoff": 3e-3}
+        costs |= scenario.get("objective", {})
+        self.alpha, self.gamma, self.rho = costs["alpha"], costs["gamma"], costs["reconstruction"]
+        self.N, self.K = self.network["neurons"], costs["stimuli"]
+        self.theta = grid(self.N) if preferred is None else preferred
+        self.table = table
+        self.W = self._kernel(scenario.get("recurrence", {})) if weights is None else weights
+        self.M = np.linalg.inv(np.eye(self.N) - self.W)
+        self.F = np.array([self.drive(phi) for phi in grid(self.K)]).T
+        self.g0 = np.ones(self.N) if baseline is None else baseline
+        R = self.M @ (self.g0[:, None] * self.F)
+        if costs["delta"]:
+            self.D = np.linalg.solve(R @ R.T + costs["delta"] * self.K / self.rho * np.eye(self.N), R)
+        else:
+            self.D = np.linalg.pinv(R, costs["cutoff"]).T
+        self.E = self.M.T @ self.D
+        self.Q = self.rho * self.E @ self.E.T + self.alpha * self.M.T @ self.M
+
+    def _kernel(self, table):
+        def gaussian(width):
+            values = bump(self.theta[:, None] - self.theta, width)
+            return values / values.sum(axis=1, keepdims=True)
+
+        kind, untuned = table.get("kernel", "gaussian"), table.get("untuned", 0.4)
+        if kind == "none":
+            return np.zeros((self.N, self.N))
+        narrow = gaussian(table.get("fwhm", 10))
+        W = narrow - gaussian(60) if kind == "mexican-hat" else (1 - untuned) * narrow + untuned / self.N
+        return W * table.get("norm", 0.8) / np.linalg.norm(W, 2)
+
+    def drive(self, theta):
+        if self.table is not None:
+            return self.table @ self.code(theta)
+        width = self.network["tuning_fwhm"]
+        return bump(theta - self.theta, width) / bump(0, width)
+
+    def code(self, theta):
+        distance = np.abs((theta - grid(self.K) + 90) % 180 - 90)
+        return np.maximum(1 - distance * self.K / 180, 0)
+
+    def biased(self, probability=0.35):
+        p = np.full(self.K, (1 - probability) / (self.K - 1))
+        p[self.K // 2] = probability
+        return p
+
+    def optimum(self, p):
+        A = self.Q * ((self.F * p) @ self.F.T) + self.gamma * np.eye(self.N)
+        return np.linalg.solve(A, self.rho * (self.E * self.F) @ p + self.gamma * self.g0)
+
+    def curves(self, g):
+        return self.M @ (g[:, None] * self.F)
+
+    def loss_terms(self, g, p):
+        """Term by term. Plain squares keep it analytic, for differentiation by a complex step."""
+        reconstruction = activity = 0
+        for k in range(self.K):
+            r = self.M @ (g * self.F[:, k])
+            reconstruction += p[k] * self.rho * ((np.eye(self.K)[k] - self.D.T @ r) ** 2).sum()
+            activity += p[k] * self.alpha * (r**2).sum()
+        return reconstruction, activity, self.gamma * ((g - self.g0) ** 2).sum()
+
+    def transfer(self, x):
+        kind = self.network.get("transfer", "linear")
+        above = np.maximum(x - self.network.get("threshold", 0), 0)
+        return {"linear": x, "threshold-linear": above, "power-law": above ** self.network.get("exponent", 2)}[kind]
+
+    def slopes(self, _, y, f, s, target, rule):
+        N, tau, circuit = self.N, seconds(self.network["tau"]), self.network["circuit"]
+        low, high = self.adaptation.get("min_gain", -np.inf), self.adaptation.get("max_gain", np.inf)
+        g, r, x = np.clip(y[:N], low, high), y[N : 2 * N], y[2 * N : 3 * N]
+        dx = np.zeros(N)
+        if circuit == "two-layer":
+            dr, dx = -r + self.transfer(self.M @ x), -x + g * f
+        elif circuit == "recurrent-gain" and "transfer" not in self.network:
+            dr = (-r + self.W @ r) / g + f
+        else:
+            dr = (-r + self.transfer(g * f + self.W @ r)) / (g if circuit == "recurrent-gain" else 1)
+        if callable(rule):
+            dg = rule(g, r, f)
+        elif rule == "gradient":
+            error = self.rho * self.D @ (self.D.T @ r - s) + self.alpha * r
+            dg = -f * (self.M.T @ error) / self.gamma - (g - self.g0)
+        elif rule == "local":
+            dg = -self.adaptation["kappa"] * self.alpha / self.gamma * f * r - (g - self.g0)
+        else:
+            dg = target - g if rule == "relax" else np.zeros(N)
+        dg = np.where(((g >= high) & (dg > 0)) | ((g <= low) & (dg < 0)), 0, dg)
+        return np.concatenate([dg / seconds(self.adaptation["tau"]), dr / tau, dx / tau, r])
+
+    def integrate(self, events, times, known=None, rule=None):
+        """Gains, rates and ∫r dt at `times`. `known` maps each block's start to its ensemble."""
+        settings, N = self.adaptation, self.N
+        ends = np.round(events.onset + events.duration, 9)
+        refreshes = set(np.round(np.arange(0, times[-1], seconds(settings["refresh"])), 9))
+        cuts = sorted({0.0, *np.round(times, 9), *np.round(events.onset, 9), *ends, *refreshes, *(known or {})})
+        p = np.full(self.K, 1 / self.K if settings["start"] == "uniform" else 0.0)
+        target = self.optimum(p) if p.any() else self.g0
+        y = np.concatenate([target, np.zeros(3 * N)])
+        states, rule = {0.0: y}, rule or settings["rule"]
+        for start, stop in itertools.pairwise(cut for cut in cuts if cut <= times[-1] + 1e-10):
+            if rule == "relax" and settings["ensemble"] == "known":
+                target = self.optimum(known[start]) if start in known else target
+            elif rule == "relax" and start in refreshes:
+                target = self.optimum(p)
+            middle = (start + stop) / 2
+            on = np.flatnonzero((events.onset <= middle) & (middle < ends))
+            c, theta = (events.contrast[on[0]], events.orientation[on[0]]) if len(on) else (0, 0)
+            inputs = (c * self.drive(theta), c * self.code(theta), target, rule)
+            y = solve_ivp(self.slopes, (0, stop - start), y, "DOP853", args=inputs, rtol=1e-12, atol=1e-13).y[:, -1]
+            kept = np.exp(-(stop - start) / seconds(settings["memory"]))
+            p = kept * p + (1 - kept) * c**2 * self.code(theta)
+            states[stop] = y
+        rows = np.array([states[time] for time in np.round(times, 9)])
+        return rows[:, :N], rows[:, N : 2 * N], rows[:, 3 * N :]
