@@ -43,7 +43,7 @@ _MODULES = {
     **{f"studies.{name}": [name] for name in ("fit", "reproduce", "steady", "sweep", "validate")},
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
-__all__ = ["plots", *_HOMES]  # noqa: PLE0604
+__all__ = ["plots", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -31,7 +31,14 @@ class Reference:
         self.network |= scenario.get("network", {})
         self.adaptation = {"rule": "relax", "ensemble": "estimated", "tau": "500 ms", "memory": "1.5 s"}
         self.adaptation |= {"refresh": "32 ms", "start": "rest", "kappa": 4} | scenario.get("adaptation", {})
-        costs = {"stimuli": 511, "alpha": 1e-3, "gamma": 1e-2, "delta": 0, "reconstruction": 1, "cutoff": 3e-3}
+        costs = {
+            "stimuli": 511,
+            "alpha": 1e-3,
+            "gamma": 1e-2,
+            "delta": 0,
+            "reconstruction": 1,
+            "cutoff": 3e-3,
+        }
         costs |= scenario.get("objective", {})
         self.alpha, self.gamma, self.rho = costs["alpha"], costs["gamma"], costs["reconstruction"]
         self.N, self.K = self.network["neurons"], costs["stimuli"]
@@ -95,7 +102,11 @@ class Reference:
     def transfer(self, x):
         kind = self.network.get("transfer", "linear")
         above = np.maximum(x - self.network.get("threshold", 0), 0)
-        return {"linear": x, "threshold-linear": above, "power-law": above ** self.network.get("exponent", 2)}[kind]
+        return {
+            "linear": x,
+            "threshold-linear": above,
+            "power-law": above ** self.network.get("exponent", 2),
+        }[kind]
 
     def slopes(self, _, y, f, s, target, rule):
         N, tau, circuit = self.N, seconds(self.network["tau"]), self.network["circuit"]
@@ -125,7 +136,9 @@ class Reference:
         settings, N = self.adaptation, self.N
         ends = np.round(events.onset + events.duration, 9)
         refreshes = set(np.round(np.arange(0, times[-1], seconds(settings["refresh"])), 9))
-        cuts = sorted({0.0, *np.round(times, 9), *np.round(events.onset, 9), *ends, *refreshes, *(known or {})})
+        cuts = sorted(
+            {0.0, *np.round(times, 9), *np.round(events.onset, 9), *ends, *refreshes, *(known or {})}
+        )
         p = np.full(self.K, 1 / self.K if settings["start"] == "uniform" else 0.0)
         target = self.optimum(p) if p.any() else self.g0
         y = np.concatenate([target, np.zeros(3 * N)])
@@ -139,7 +152,9 @@ class Reference:
             on = np.flatnonzero((events.onset <= middle) & (middle < ends))
             c, theta = (events.contrast[on[0]], events.orientation[on[0]]) if len(on) else (0, 0)
             inputs = (c * self.drive(theta), c * self.code(theta), target, rule)
-            y = solve_ivp(self.slopes, (0, stop - start), y, "DOP853", args=inputs, rtol=1e-12, atol=1e-13).y[:, -1]
+            y = solve_ivp(self.slopes, (0, stop - start), y, "DOP853", args=inputs, rtol=1e-12, atol=1e-13).y[
+                :, -1
+            ]
             kept = np.exp(-(stop - start) / seconds(settings["memory"]))
             p = kept * p + (1 - kept) * c**2 * self.code(theta)
             states[stop] = y

@@ -22,13 +22,19 @@ _PACKAGE = Path(__file__).parents[1]
 
 def source_digest(package: Path) -> str:
     """Numba watches only a kernel's own file, not those of its helpers, so the cache is keyed on them all."""
-    sources = [path for part in ("base", "model", "solvers") for path in sorted((package / part).rglob("*.py"))]
+    sources = [
+        path for part in ("base", "model", "solvers") for path in sorted((package / part).rglob("*.py"))
+    ]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
 
 
 @functools.cache
 def _cache_folder() -> str | None:
-    roots = [os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", platformdirs.user_cache_dir("dynsim")]
+    roots = [
+        os.environ.get("NUMBA_CACHE_DIR"),
+        _PACKAGE / "__pycache__",
+        platformdirs.user_cache_dir("dynsim"),
+    ]
     name = f"kernels-{source_digest(_PACKAGE)}"
     for root in roots:
         if root:

@@ -54,7 +54,9 @@ class Objective:
     def decoder_factors(self) -> tuple[Floats, Floats]:
         """D as a product of (N, rank) and (rank, K), fitted to the responses at the baseline gains."""
         costs = self.costs
-        left, values, right = np.linalg.svd(self.network.weights.amplify(self.baseline * self.drives).T, False)
+        left, values, right = np.linalg.svd(
+            self.network.weights.amplify(self.baseline * self.drives).T, False
+        )
         if costs.delta > 0:
             weight = costs.reconstruction / self.stimuli
             return left * (weight * values / (weight * values**2 + costs.delta)), right
@@ -75,7 +77,10 @@ class Objective:
         """Q = ρEEᵀ + αMᵀM."""
         amplification = self.network.weights.amplification
         decoded = amplification.T @ self.decoder_factors[0]
-        return self.costs.reconstruction * decoded @ decoded.T + self.costs.alpha * amplification.T @ amplification
+        return (
+            self.costs.reconstruction * decoded @ decoded.T
+            + self.costs.alpha * amplification.T @ amplification
+        )
 
     @cached_property
     def pulls(self) -> Floats:
@@ -123,7 +128,10 @@ def alternate(objective: Objective) -> Iterator[Objective]:
     """Alternating least squares under the uniform ensemble, anchored at 1: the objective after each round."""
     anchor = np.ones(objective.network.size)
     for _ in range(_MOST_ROUNDS):
-        previous, objective = objective, replace(objective, baseline=objective.solve(objective.uniform, anchor))
+        previous, objective = (
+            objective,
+            replace(objective, baseline=objective.solve(objective.uniform, anchor)),
+        )
         yield objective
         if np.abs(objective.baseline - previous.baseline).max() < 1e-12:
             return

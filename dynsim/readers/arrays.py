@@ -11,6 +11,7 @@ from dynsim.base.arrays import Floats
 from dynsim.base.errors import InputError, listing
 from dynsim.base.files import check_input
 from dynsim.readers.matlab import read_matlab
+from dynsim.readers.text_table import read_matrix
 
 
 def split_name(source: str) -> tuple[Path, str | None]:
@@ -30,7 +31,9 @@ def _named(path: Path, name: str | None, arrays: Any) -> Any:
     if name is None and len(arrays) == 1:
         name = next(iter(arrays))
     if name not in arrays:
-        raise InputError(f'{path}: say which array is meant, as "{path.name}:NAME". It holds: {listing(arrays)}.')
+        raise InputError(
+            f'{path}: say which array is meant, as "{path.name}:NAME". It holds: {listing(arrays)}.'
+        )
     return arrays[name]
 
 
@@ -41,8 +44,6 @@ def _from_file(source: str) -> Any:
     if ending == ".mat":
         return _named(path, name, _variables(read_matlab(path)))
     if ending not in (".npy", ".npz"):
-        from dynsim.readers.text_table import read_matrix
-
         return read_matrix(path)
     try:
         with open(path, "rb") as file:
@@ -64,9 +65,13 @@ def read_array(source: Any) -> Floats:
     except ValueError:
         raise InputError("the rows differ in length. Give a rectangular array.") from None
     if array.dtype.kind not in "fiub" or array.size == 0 or array.ndim > 2:
-        raise InputError(f"this is {array.dtype} of shape {array.shape}. Give a vector or matrix of real numbers.")
+        raise InputError(
+            f"this is {array.dtype} of shape {array.shape}. Give a vector or matrix of real numbers."
+        )
     array = np.array(array, dtype=float, order="C")
     if not np.isfinite(array).all():
         place = tuple(int(index) for index in np.argwhere(~np.isfinite(array))[0])
-        raise InputError(f"the value at {list(place)}, counting from 0, is {array[place]}. Make every value finite.")
+        raise InputError(
+            f"the value at {list(place)}, counting from 0, is {array[place]}. Make every value finite."
+        )
     return array

@@ -16,6 +16,7 @@ from dynsim.base.arrays import Floats
 from dynsim.base.clock import format_time
 from dynsim.base.errors import InputError, RunError
 from dynsim.base.files import sole_writer
+from dynsim.base.threads import one_blas_thread
 from dynsim.runs import file_format
 from dynsim.runs.changes import refuse_changes
 from dynsim.runs.checkpoint import checkpoint_path, load_checkpoint, save_checkpoint
@@ -23,7 +24,7 @@ from dynsim.runs.experiment import Experiment
 from dynsim.runs.file_format import ROWS_WRITTEN
 from dynsim.runs.journal import amending, apply_pending, journal_path
 from dynsim.runs.memory import RECORD_LESS
-from dynsim.runs.recording import Progress, Recording, failed_run, one_blas_thread
+from dynsim.runs.recording import Progress, Recording, failed_run
 from dynsim.runs.run import Run
 from dynsim.runs.state import State
 from dynsim.runs.stored import StoredRun
@@ -41,7 +42,9 @@ class DiskStore:
             for name in [*names, ROWS_WRITTEN]:
                 chunks: list = []
                 file[name].id.chunk_iter(chunks.append)
-                offsets = [chunk.byte_offset for chunk in sorted(chunks, key=lambda chunk: chunk.chunk_offset)]
+                offsets = [
+                    chunk.byte_offset for chunk in sorted(chunks, key=lambda chunk: chunk.chunk_offset)
+                ]
                 self.places[name] = (file[name].chunks, file[name].dtype, offsets)
 
     @contextlib.contextmanager
@@ -67,10 +70,15 @@ class DiskStore:
     def reached(self, state: State) -> None:
         if self.signals or time.monotonic() - self.saved_at > CHECKPOINT_SECONDS:
             self.settle(state.rows)
-            save_checkpoint(self.stored.path, state, self.stored.attributes["run_id"], self.stored.attributes["scenario"])
+            save_checkpoint(
+                self.stored.path, state, self.stored.attributes["run_id"], self.stored.attributes["scenario"]
+            )
             self.saved_at = time.monotonic()
         if self.signals:
-            raise Stopped(self.signals[0], f"stopped at t = {format_time(state.time)}. {_how_to_resume(self.stored.path)}")
+            raise Stopped(
+                self.signals[0],
+                f"stopped at t = {format_time(state.time)}. {_how_to_resume(self.stored.path)}",
+            )
 
 
 class Stopped(KeyboardInterrupt):
@@ -127,13 +135,17 @@ def _finish(recording: Recording, state: State, stored: StoredRun, progress: Pro
             store.settle(state.rows)
         stored.close()
         with amending(path) as file:
-            file.attrs.update(solver=recording.engine.describe(state), status="failed" if failure else "complete")
+            file.attrs.update(
+                solver=recording.engine.describe(state), status="failed" if failure else "complete"
+            )
             if failure:
                 file.attrs["failure"] = str(failed_run(failure))
                 for name in recording.layout:
                     file[name].resize(state.rows, axis=0)
     except OSError as error:
-        raise RunError(f"{path}: writing failed: {error.strerror}. Free some disk space. {_how_to_resume(path)}") from None
+        raise RunError(
+            f"{path}: writing failed: {error.strerror}. Free some disk space. {_how_to_resume(path)}"
+        ) from None
     checkpoint_path(path).unlink(missing_ok=True)
     if failure:
         raise failed_run(failure)

@@ -1,6 +1,5 @@
 """The one chunked loop that every run goes through."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -58,9 +57,16 @@ class Engine:
         self.experiment, self.samples, self.neurons, self.areas = experiment, samples, neurons, areas
         self.model, self.stream = model, stream = experiment.model, experiment.stream
         scenario = experiment.scenario
-        if model.circuit.divides_by_gain and not max(model.objective.baseline.min(), model.gain_bounds[0]) > 0:
-            raise InputError("objective.baseline: the recurrent-gain circuit divides by the gains. Make all positive.")
-        self.choice = SolverChoice(model, scenario.solver.method, scenario.solver.dt.ticks if scenario.solver.dt else None)
+        if (
+            model.circuit.divides_by_gain
+            and not max(model.objective.baseline.min(), model.gain_bounds[0]) > 0
+        ):
+            raise InputError(
+                "objective.baseline: the recurrent-gain circuit divides by the gains. Make all positive."
+            )
+        self.choice = SolverChoice(
+            model, scenario.solver.method, scenario.solver.dt.ticks if scenario.solver.dt else None
+        )
 
         self.noise, self.noise_step = None, scenario.noise.step.ticks
         if scenario.noise.sigma > 0:
@@ -75,7 +81,9 @@ class Engine:
         periods = {"adaptation.refresh": self.refresh, "noise.step": self.noise and self.noise_step}
         periods["solver.dt"] = self.choice.step
         periods["network.tau"] = self.choice.method and round(SECOND * min(model.tau, model.gain_tau))
-        counts = {key: stream.duration // period for key, period in periods.items() if isinstance(period, int)}
+        counts = {
+            key: stream.duration // period for key, period in periods.items() if isinstance(period, int)
+        }
         for key, count in (counts | {"block.flash": stream.count, "record.every": samples.count}).items():
             if count > MOST_STEPS:
                 raise InputError(
@@ -112,7 +120,9 @@ class Engine:
         variables[GAINS] = np.clip(gains, *self.model.gain_bounds)
         peaks = np.abs(variables[: 1 + self.model.circuit.layers]).max(axis=1)
         noise = np.zeros((2, self.model.network.size if self.noise else 0))
-        return State(0, 0, variables, peaks, gains, histogram, noise=noise, generators=fresh_generators(scenario.seed))
+        return State(
+            0, 0, variables, peaks, gains, histogram, noise=noise, generators=fresh_generators(scenario.seed)
+        )
 
     def advance(self, state: State) -> Chunk:
         """The next chunk. Where it ends depends on `state` alone, so a resumed run repeats every bit."""
@@ -122,14 +132,9 @@ class Engine:
                 return self._advance_on(self._on(nodes), state)
             except TooCoarse:
                 finer = next(size for size in self.sizes if size > nodes)
-                state = replace(state, variables=resample(state.variables, finer), target=resample(state.target, finer))
-
-    def chunks(self) -> Iterator[Chunk]:
-        state = self.start()
-        while state.rows < self.samples.count:
-            chunk = self.advance(state)
-            yield chunk
-            state = chunk.state
+                state = replace(
+                    state, variables=resample(state.variables, finer), target=resample(state.target, finer)
+                )
 
     def _horizon(self, resolution: Resolution, state: State) -> int:
         count = max(CHUNK_VALUES // resolution.nodes, 2)
@@ -139,7 +144,10 @@ class Engine:
         if self.refresh:
             ends.append((state.time // self.refresh + count) * self.refresh)
         if self.noise:
-            ends.append((state.time // self.noise_step + max(8 * CHUNK_VALUES // state.noise.size, 1)) * self.noise_step)
+            ends.append(
+                (state.time // self.noise_step + max(8 * CHUNK_VALUES // state.noise.size, 1))
+                * self.noise_step
+            )
         if isinstance(resolution.solver, Stepped):
             step = self.choice.step or resolution.solver.longest * SECOND / 4
             ends.append(state.time + max(int(_STEPS_PER_CHUNK * step), 1))
@@ -183,15 +191,21 @@ class Engine:
         after = replace(state, rows=state.rows + len(ticks), pace=stretch.pace)
         if stretch.failure is None:
             target, variables = cues.table[cues.index[-1]].copy(), states[:, -1].copy()
-            after = replace(after, time=stop, variables=variables, peaks=peaks, target=target, histogram=histogram)
+            after = replace(
+                after, time=stop, variables=variables, peaks=peaks, target=target, histogram=histogram
+            )
             after = replace(after, noise=noise_state, generators=generators)
-        return Chunk(after, state.rows, ticks, states[:, : len(ticks)], noise_samples, resolution, stretch.failure)
+        return Chunk(
+            after, state.rows, ticks, states[:, : len(ticks)], noise_samples, resolution, stretch.failure
+        )
 
     def _cells(self, state: State, ticks: Ints | int) -> Ints:
         """Rows of the chunk's noise path."""
         return np.asarray(ticks) // self.noise_step - state.time // self.noise_step
 
-    def _sample_noise(self, state: State, path: Floats, ticks: Ints, stop: int) -> tuple[dict[str, Floats], Floats]:
+    def _sample_noise(
+        self, state: State, path: Floats, ticks: Ints, stop: int
+    ) -> tuple[dict[str, Floats], Floats]:
         """η and its area at the samples, and both as the next chunk needs them."""
         if self.noise is None:
             return {}, state.noise
@@ -202,7 +216,9 @@ class Engine:
             before = area + (np.cumsum(path, axis=0) - path) * (self.noise_step / SECOND)
             sampled["areas"] = before[cells] + path[cells] * (ticks % self.noise_step / SECOND)[:, None]
             area = before[-1]
-        on_neurons = {name: self.noise.on_neurons(values)[:, self.neurons] for name, values in sampled.items()}
+        on_neurons = {
+            name: self.noise.on_neurons(values)[:, self.neurons] for name, values in sampled.items()
+        }
         return on_neurons, np.array([path[-1], area])
 
 

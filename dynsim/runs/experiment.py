@@ -42,7 +42,9 @@ class Experiment:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def changed(self, overrides: Mapping[str, Any]) -> "Experiment":
-        return Experiment(*gather(with_overrides(self.scenario, overrides), self.inputs), self.name, self.origin)
+        return Experiment(
+            *gather(with_overrides(self.scenario, overrides), self.inputs), self.name, self.origin
+        )
 
     @cached_property
     def objective(self) -> Objective:
@@ -55,8 +57,18 @@ class Experiment:
     @cached_property
     def model(self) -> Model:
         table = self.scenario.adaptation
-        bounds = (-np.inf if table.min_gain is None else table.min_gain, np.inf if table.max_gain is None else table.max_gain)
-        return Model(self.objective, self.circuit, self._rule(), self.scenario.network.tau.seconds, table.tau.seconds, bounds)
+        bounds = (
+            -np.inf if table.min_gain is None else table.min_gain,
+            np.inf if table.max_gain is None else table.max_gain,
+        )
+        return Model(
+            self.objective,
+            self.circuit,
+            self._rule(),
+            self.scenario.network.tau.seconds,
+            table.tau.seconds,
+            bounds,
+        )
 
     def _rule(self) -> Rule:
         table = self.scenario.adaptation
@@ -71,7 +83,9 @@ class Experiment:
 
     @cached_property
     def stream(self) -> Stream:
-        trains = {key: self._train(block) for key, block in {id(block): block for block in self.blocks}.items()}
+        trains = {
+            key: self._train(block) for key, block in {id(block): block for block in self.blocks}.items()
+        }
         return Stream([trains[id(block)] for block in self.blocks], self.scenario.seed)
 
     def _train(self, block: Any) -> Train:
@@ -112,6 +126,8 @@ def _unrolled(blocks: Sequence[AnyBlock]) -> list[AnyBlock]:
     for block in blocks:
         inner, times = (_unrolled(block.block), block.times) if isinstance(block, Repeat) else ([block], 1)
         if len(played) + len(inner) * times > MOST_BLOCKS:
-            raise InputError(f"block: the repeats come to over {MOST_BLOCKS:,} blocks. Lower `times`, or use a file.")
+            raise InputError(
+                f"block: the repeats come to over {MOST_BLOCKS:,} blocks. Lower `times`, or use a file."
+            )
         played += inner * times
     return played

@@ -14,6 +14,7 @@ from dynsim.base.errors import InputError, warn
 from dynsim.base.files import file_digest
 from dynsim.model.rules.custom import fingerprint
 from dynsim.readers.arrays import read_array, split_name
+from dynsim.readers.events import interpret
 from dynsim.readers.rule_file import read_rule
 from dynsim.scenario.checking import checked
 from dynsim.scenario.fields import IN_MEMORY
@@ -50,7 +51,9 @@ class Inputs:
         return {key: _key(source) for key, source in sources.items() if is_array_source(source)}
 
     def digest(self) -> str:
-        return _digest({f"{key}/{name}": array for key, entry in self.data.items() for name, array in entry.items()})
+        return _digest(
+            {f"{key}/{name}": array for key, entry in self.data.items() for name, array in entry.items()}
+        )
 
 
 def _key(source: str, options: dict[str, Any] | None = None) -> str:
@@ -76,8 +79,6 @@ def _file_blocks(blocks: list[dict[str, Any]], prefix: str = "block") -> Iterato
 
 
 def _read_table(block: File) -> Arrays:
-    from dynsim.readers.events import interpret  # pandas is slow to import, and most runs need none
-
     table = interpret(block.path, block)
     for caution in table.cautions:
         warn(caution)
@@ -108,7 +109,9 @@ def gather(scenario: Scenario, known: Inputs | None = None) -> tuple[Scenario, I
 
     for table, key in ARRAY_KEYS:
         if is_array_source(source := values.get(table, {}).get(key)):
-            values[table][key] = take(f"{table}.{key}", source, None, lambda s=source: {"values": read_array(s)})
+            values[table][key] = take(
+                f"{table}.{key}", source, None, lambda s=source: {"values": read_array(s)}
+            )
     for place, settings in _file_blocks(values["block"]):
         block = checked(File, settings)
         settings["path"] = take(place, block.path, block.options(), lambda b=block: _read_table(b))
@@ -133,8 +136,14 @@ def rule_function(source: str, inputs: Inputs) -> Any:
             'function again, or keep it in a file and write rule = "file.py:function".'
         )
     path, name = split_name(source)
-    if str(path) in inputs.file_digests and Path(path).is_file() and file_digest(path) != inputs.file_digests[str(path)]:
-        raise InputError(f"adaptation.rule: {path} has changed since the run began. Restore it, or start a new run.")
+    if (
+        str(path) in inputs.file_digests
+        and Path(path).is_file()
+        and file_digest(path) != inputs.file_digests[str(path)]
+    ):
+        raise InputError(
+            f"adaptation.rule: {path} has changed since the run began. Restore it, or start a new run."
+        )
     return read_rule(path, name)
 
 

@@ -9,8 +9,9 @@ import psutil
 
 from dynsim.base.arrays import Floats
 from dynsim.base.errors import InputError
+from dynsim.base.threads import one_blas_thread
 from dynsim.runs.experiment import Experiment
-from dynsim.runs.recording import Layout, Progress, Recording, failed_run, one_blas_thread
+from dynsim.runs.recording import Layout, Progress, Recording, failed_run
 from dynsim.runs.run import HeldArrays, Run, event_columns
 from dynsim.runs.state import State
 
@@ -22,12 +23,16 @@ def require_memory(size: int, what: str, remedy: str) -> None:
     with contextlib.suppress(OSError, ValueError):  # a container's limit, where there is one
         free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     if size > 0.9 * free:
-        raise InputError(f"{what} needs {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {remedy}.")
+        raise InputError(
+            f"{what} needs {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {remedy}."
+        )
 
 
 class MemoryStore:
     def __init__(self, layout: Layout) -> None:
-        self.arrays: dict[str, Floats] = {name: np.empty(shape, dtype) for name, (shape, dtype) in layout.items()}
+        self.arrays: dict[str, Floats] = {
+            name: np.empty(shape, dtype) for name, (shape, dtype) in layout.items()
+        }
 
     @contextlib.contextmanager
     def rows(self, name: str, first: int, count: int) -> Iterator[Floats]:

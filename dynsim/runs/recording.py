@@ -1,13 +1,11 @@
 """Feed an engine's samples to a store, with progress, spike counts and failures."""
 
-import functools
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-import threadpoolctl
 
 from dynsim.base.arrays import Floats
 from dynsim.base.clock import SECOND
@@ -31,18 +29,6 @@ class Store(Protocol):
         """All rows up to `state` are in."""
 
 
-@functools.cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own, which must be loaded to be found
-
-    return threadpoolctl.ThreadpoolController()
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """The matrices are small, and one thread gives the same bits on any number of cores."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
 def failed_run(failure: Failure) -> RunError:
     return RunError(f"at t = {failure.time:.6g} s {failure.cause}")
 
@@ -64,7 +50,10 @@ class Recording:
     @property
     def size(self) -> int:
         """Bytes of samples and events."""
-        return 8 * sum(int(np.prod(shape)) for shape, _ in self.layout.values()) + 32 * self.experiment.stream.count
+        return (
+            8 * sum(int(np.prod(shape)) for shape, _ in self.layout.values())
+            + 32 * self.experiment.stream.count
+        )
 
     def run(self, state: State, store: Store, progress: Progress | None) -> tuple[State, Failure | None]:
         duration = self.experiment.stream.duration

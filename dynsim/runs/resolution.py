@@ -89,7 +89,10 @@ class Resolution:
                 self.check_tail(states[variable], peaks[variable])
 
     def check_optimum(self, ensemble: Floats, gains: Floats) -> None:
-        if not self.is_full and not error_bound(self._finer, ensemble, gains) <= self.allowed * np.abs(gains).max():
+        if (
+            not self.is_full
+            and not error_bound(self._finer, ensemble, gains) <= self.allowed * np.abs(gains).max()
+        ):
             raise TooCoarse
 
     def optimum(self, ensemble: Floats) -> Floats:
@@ -114,7 +117,9 @@ class Resolution:
             try:
                 self._known[id(train)] = self.optimum(train.share)
             except InputError as error:
-                raise InputError(f"{error} This is for the ensemble of block {block}, {train.name}.") from None
+                raise InputError(
+                    f"{error} This is for the ensemble of block {block}, {train.name}."
+                ) from None
         return self._known[id(train)]
 
     def cues(self, state: State, segments: Segments) -> tuple[Cues, Floats]:
@@ -133,7 +138,9 @@ class Resolution:
         return Cues(table, segments.stimulus, segments.contrast), state.histogram
 
     def _estimated_cues(self, state: State, segments: Segments) -> tuple[Cues, Floats]:
-        histogram = LeakyHistogram(segments, state.histogram, self.experiment.scenario.adaptation.memory.ticks)
+        histogram = LeakyHistogram(
+            segments, state.histogram, self.experiment.scenario.adaptation.memory.ticks
+        )
         cues, refreshes = self._estimated.over(histogram, state.target)
         if not self.is_full and len(refreshes):
             targets = cues.table[1:]

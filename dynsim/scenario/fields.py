@@ -75,7 +75,8 @@ class Table(BaseModel):
         return {
             key: _unpack(value, defaults)
             for key, value in self
-            if value is not None and (key in self.model_fields_set or key == "kind" or (defaults and self._applies(key)))
+            if value is not None
+            and (key in self.model_fields_set or key == "kind" or (defaults and self._applies(key)))
         }
 
     def _applies(self, key: str) -> bool:

@@ -8,7 +8,7 @@ from pydantic import Field
 from dynsim.scenario.fields import Table, Whole
 from dynsim.scenario.file_block import File
 from dynsim.scenario.flashes import Biased, Blank, Drifting, Hold, Uniform, VonMises, Weighted
-from dynsim.scenario.tables import Adaptation, Network, Noise, Objective, Record, Recurrence, Solver
+from dynsim.scenario.tables import Adaptation, Compare, Network, Noise, Objective, Record, Recurrence, Solver
 
 
 class Repeat(Table):
@@ -34,6 +34,7 @@ class Scenario(Table):
     noise: Noise = Noise()
     solver: Solver = Solver()
     record: Record = Record()
+    compare: Compare | None = None
     block: list[Block] = Field(min_length=1)
 
     def to_toml(self) -> str:

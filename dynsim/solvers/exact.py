@@ -62,10 +62,23 @@ class Exact:
         seconds = segments.seconds[segments.lengths[1]]
         if not model.rule.follows_target:
             cues = cues._replace(table=state[GAINS][None])
-        states, inputs = np.empty((len(state), segments.kept, state.shape[1])), np.empty((count, 2, state.shape[1]))
+        states, inputs = (
+            np.empty((len(state), segments.kept, state.shape[1])),
+            np.empty((count, 2, state.shape[1])),
+        )
         remaining, drives = np.exp(-seconds / model.gain_tau), model.network.drive(segments.orientations)
         gains = state[GAINS].copy()
-        _relax(gains, cues, remaining, drives, segments.stimulus, segments.contrast, segments.row, inputs, states[GAINS])
+        _relax(
+            gains,
+            cues,
+            remaining,
+            drives,
+            segments.stimulus,
+            segments.contrast,
+            segments.row,
+            inputs,
+            states[GAINS],
+        )
         self.propagator.propagate(state[layers], inputs, segments, states[layers])
         if len(state) > layers.stop:
             faded = -model.gain_tau * np.expm1(-seconds / model.gain_tau)

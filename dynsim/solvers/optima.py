@@ -42,7 +42,9 @@ class Workspace(NamedTuple):
 
 
 @kernel
-def _assemble(system: System, moment: Floats, pull: Floats, leak: Floats, stimuli: Ints, work: Workspace) -> None:
+def _assemble(
+    system: System, moment: Floats, pull: Floats, leak: Floats, stimuli: Ints, work: Workspace
+) -> None:
     """Build eight systems from the carried sums and the deposits, and carry the last lane's sums on."""
     curvature, drives, pulls, anchor, gamma = system
     matrix, vector, _, weights, weighted = work
@@ -74,7 +76,13 @@ def _assemble(system: System, moment: Floats, pull: Floats, leak: Floats, stimul
 
 @kernel
 def _solve_all(
-    system: System, moment: Floats, pull: Floats, leak: Floats, deposits: Deposits, work: Workspace, out: Floats
+    system: System,
+    moment: Floats,
+    pull: Floats,
+    leak: Floats,
+    deposits: Deposits,
+    work: Workspace,
+    out: Floats,
 ) -> None:
     size, first = len(pull), 0
     for batch in range(0, len(out), LANES):

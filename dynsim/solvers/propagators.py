@@ -37,12 +37,21 @@ def convolved(a: Floats | float, b: float, time: Floats) -> Floats:
 
 @kernel
 def _advance_modes(
-    modes: Floats, inputs: Floats, decay: Floats, steady: Floats, fading: Floats, length: Ints, row: Ints, out: Floats
+    modes: Floats,
+    inputs: Floats,
+    decay: Floats,
+    steady: Floats,
+    fading: Floats,
+    length: Ints,
+    row: Ints,
+    out: Floats,
 ) -> None:
     for s in range(len(row)):
         h = length[s]
         for m in range(len(modes)):
-            modes[m] = flushed(decay[h, m] * modes[m] + steady[h, m] * inputs[s, 0, m] + fading[h, m] * inputs[s, 1, m])
+            modes[m] = flushed(
+                decay[h, m] * modes[m] + steady[h, m] * inputs[s, 0, m] + fading[h, m] * inputs[s, 1, m]
+            )
         if row[s] >= 0:
             for m in range(len(modes)):
                 out[row[s], m] = modes[m]
@@ -86,15 +95,28 @@ class Modal(Recurrent):
 
     def propagate(self, layers: Floats, inputs: Floats, segments: Segments, out: Floats) -> None:
         modes = (layers[0] @ self.to_modes).view(self.dtype)
-        modal = (inputs.reshape(-1, inputs.shape[-1]) @ self.to_modes).view(self.dtype).reshape(len(inputs), 2, -1)
+        modal = (
+            (inputs.reshape(-1, inputs.shape[-1]) @ self.to_modes)
+            .view(self.dtype)
+            .reshape(len(inputs), 2, -1)
+        )
         kept = np.empty((segments.kept, len(modes)), self.dtype)
-        _advance_modes(modes, modal, *self._responses(segments.seconds), segments.lengths[1], segments.row, kept)
+        _advance_modes(
+            modes, modal, *self._responses(segments.seconds), segments.lengths[1], segments.row, kept
+        )
         np.matmul(kept.view(float), self.to_nodes, out=out[0])
 
 
 @kernel
 def _sum_series(
-    weights: Floats, fade: float, rates: Floats, inputs: Floats, spans: Floats, pieces: Ints, row: Ints, out: Floats
+    weights: Floats,
+    fade: float,
+    rates: Floats,
+    inputs: Floats,
+    spans: Floats,
+    pieces: Ints,
+    row: Ints,
+    out: Floats,
 ) -> None:
     """Time is in units of τ. A piece is short enough that its terms shrink from the fourth on."""
     size = len(rates)
@@ -109,7 +131,11 @@ def _sum_series(
                 multiply(weights, term, product)
                 norm = 0.0
                 for i in range(size):
-                    term[i] = (product[i] - term[i] + steady * inputs[s, 0, i] + fading * inputs[s, 1, i]) * h / order
+                    term[i] = (
+                        (product[i] - term[i] + steady * inputs[s, 0, i] + fading * inputs[s, 1, i])
+                        * h
+                        / order
+                    )
                     rates[i] = flushed(rates[i] + term[i])
                     norm += abs(term[i])
                 steady, fading, largest = 0.0, fading * -fade * h / order, max(largest, norm)
@@ -141,7 +167,9 @@ def recurrent(model: Model) -> Propagator:
 
 
 @kernel
-def _advance_cascade(layers: Floats, inputs: Floats, weights: Floats, length: Ints, row: Ints, out: Floats) -> None:
+def _advance_cascade(
+    layers: Floats, inputs: Floats, weights: Floats, length: Ints, row: Ints, out: Floats
+) -> None:
     for s in range(len(row)):
         decay, handed, steady_1, fading_1, steady_2, fading_2 = weights[length[s]]
         for i in range(layers.shape[1]):

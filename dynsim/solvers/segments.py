@@ -34,7 +34,9 @@ class Segments:
         return self.lengths[0] / SECOND
 
 
-def cut(edges: Ints, kept: Ints, onset: Ints, offset: Ints, orientation: Floats, contrast: Floats) -> Segments:
+def cut(
+    edges: Ints, kept: Ints, onset: Ints, offset: Ints, orientation: Floats, contrast: Floats
+) -> Segments:
     """Segments between `edges`, which hold every onset and offset in their range and every `kept` time."""
     starts = edges[:-1]
     event = np.searchsorted(onset, starts, "right") - 1

@@ -34,7 +34,10 @@ def default_step(model: Model, method: Method) -> int:
 
 def check_step(model: Model, method: Method, step: int) -> None:
     """Refuse a fixed step at which a decaying mode would grow."""
-    modes = [(model.tau, _decays(model, model.objective.baseline)), (model.gain_tau, np.array([1 / model.gain_tau]))]
+    modes = [
+        (model.tau, _decays(model, model.objective.baseline)),
+        (model.gain_tau, np.array([1 / model.gain_tau])),
+    ]
 
     def stable(seconds: float) -> bool:
         return all(method.growth(seconds / tau, seconds * decays).max() <= 1 for tau, decays in modes)
@@ -94,7 +97,9 @@ class Stepped:
             steps, errors, choice = np.ones(1, np.int64), self.method.error_weights, np.zeros_like(choice)
             tableaus = self.method.tableau(leaks[None])
         tolerance = _TOLERANCE_WITH_KINKS if self.model.has_kinks else _TOLERANCE
-        return stepping.Scheme(np.array(tableaus, order="C"), choice, steps[choice], errors, tolerance, self.longest)
+        return stepping.Scheme(
+            np.array(tableaus, order="C"), choice, steps[choice], errors, tolerance, self.longest
+        )
 
     def advance(
         self,
@@ -139,7 +144,9 @@ class Stepped:
             ) from None
 
     def _cause(self, status: int, state: Floats) -> str:
-        fixed_step = "" if self.method.error_weights is not None else " A shorter solver.dt may also be needed."
+        fixed_step = (
+            "" if self.method.error_weights is not None else " A shorter solver.dt may also be needed."
+        )
         if status == stepping.GAIN_AT_ZERO:
             preferred = self.model.network.preferred[np.argmin(state[GAINS])]
             return (

@@ -64,7 +64,9 @@ def _combine(state: Floats, slopes: Floats, weights: Floats, stage: int, steps: 
 
 
 @kernel
-def _error(slopes: Floats, weights: Floats, steps: Floats, trial: Floats, peaks: Floats, scratch: Floats) -> float:
+def _error(
+    slopes: Floats, weights: Floats, steps: Floats, trial: Floats, peaks: Floats, scratch: Floats
+) -> float:
     """The largest estimated error of a step, each variable's relative to its largest size so far."""
     worst = 0.0
     for v in range(len(peaks)):
@@ -129,7 +131,9 @@ def integrate(
 
         while left > 0:
             if adaptive:
-                longest = scheme.longest * (min(state[GAINS].min(), 1.0) if equations.divides_by_gain else 1.0)
+                longest = scheme.longest * (
+                    min(state[GAINS].min(), 1.0) if equations.divides_by_gain else 1.0
+                )
                 pieces = int(np.ceil(left / min(proposal, longest)))
             h = left / pieces
             for v in range(variables):
@@ -148,8 +152,12 @@ def integrate(
                         for i in range(size):
                             seen[v, i] = trial[v, i] + (inputs.noise[cell, 0, i] if v == RATES else 0.0)
                     given = seen
-                circuit(given, drive, equations.circuit_matrix, equations.threshold, equations.exponent, slope)
-                rule(given, drive, cue, equations.rule_matrix, equations.baseline, equations.parameters, slope)
+                circuit(
+                    given, drive, equations.circuit_matrix, equations.threshold, equations.exponent, slope
+                )
+                rule(
+                    given, drive, cue, equations.rule_matrix, equations.baseline, equations.parameters, slope
+                )
                 for i in range(size if noisy else 0):
                     slope[RATES, i] -= inputs.noise[cell, 1, i]
                 for i in range(size if bounded else 0):

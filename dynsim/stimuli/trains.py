@@ -73,7 +73,9 @@ class FlashTrain:
             edges = np.cumsum(self.probabilities)
             picks = np.searchsorted(edges / edges[-1], np.random.Generator(bits).random(len(onsets)), "right")
         offsets = np.minimum(onsets + self.flash, self.duration)
-        return TickEvents(onsets, offsets, self._orientations(picks, onsets), np.full(len(onsets), float(self.contrast)))
+        return TickEvents(
+            onsets, offsets, self._orientations(picks, onsets), np.full(len(onsets), float(self.contrast))
+        )
 
 
 class TableTrain:

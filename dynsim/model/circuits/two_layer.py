@@ -11,7 +11,9 @@ FIRST_LAYER = RATES + 1
 
 
 @kernel
-def slopes(state: Floats, drive: Floats, mixing: Floats, threshold: float, exponent: float, out: Floats) -> None:
+def slopes(
+    state: Floats, drive: Floats, mixing: Floats, threshold: float, exponent: float, out: Floats
+) -> None:
     multiply(mixing, state[FIRST_LAYER], out[RATES])
     for i in range(len(drive)):
         out[RATES, i] = transfer(out[RATES, i], threshold, exponent) - state[RATES, i]

@@ -27,7 +27,12 @@ OWN_SIGNALS = {
     "baseline": "rest[i]",
     "mean_rate": "mean_rate",
 }
-POPULATION_SIGNALS = {"neuron": "i", "gains": f"state[{GAINS}]", "rates": f"state[{RATES}]", "drives": "drive"}
+POPULATION_SIGNALS = {
+    "neuron": "i",
+    "gains": f"state[{GAINS}]",
+    "rates": f"state[{RATES}]",
+    "drives": "drive",
+}
 SIGNALS = OWN_SIGNALS | POPULATION_SIGNALS
 
 _LOOP = f"""
@@ -52,7 +57,12 @@ def fingerprint(function: Any) -> str:
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             return [describe(part) for part in (value.__code__, value.__defaults__, *used, *cells)]
         if inspect.iscode(value):
-            return value.co_code, value.co_names, value.co_varnames, [describe(part) for part in value.co_consts]
+            return (
+                value.co_code,
+                value.co_names,
+                value.co_varnames,
+                [describe(part) for part in value.co_consts],
+            )
         return value.tobytes() if isinstance(value, np.ndarray) else getattr(value, "__name__", value)
 
     return hashlib.sha256(repr(describe(function)).encode()).hexdigest()[:16]
@@ -67,9 +77,13 @@ class Custom(Rule):
         self.name = self.function.__name__
         self.arguments = inspect.signature(self.function).parameters
         self.coarsens = not POPULATION_SIGNALS.keys() & self.arguments.keys()
-        defaults = {name: argument.default for name, argument in self.arguments.items() if name not in SIGNALS}
+        defaults = {
+            name: argument.default for name, argument in self.arguments.items() if name not in SIGNALS
+        }
         for name in settings.parameters.keys() - defaults.keys():
-            raise InputError(f"adaptation.parameters.{name}: {self.name}() has no such parameter. {suggest(name, defaults)}")
+            raise InputError(
+                f"adaptation.parameters.{name}: {self.name}() has no such parameter. {suggest(name, defaults)}"
+            )
         self.values = defaults | settings.parameters
         for name, value in self.values.items():
             if not isinstance(value, numbers.Real):
@@ -111,4 +125,6 @@ def _gist(error: Exception) -> str:
         return "  It does not return one number on every path."
     lines = [line.strip() for line in text.splitlines() if line.strip() and not line.startswith("Failed in")]
     place = re.search(r'File "(?!<string>)([^"]+)", line (\d+)', text)
-    return f"  {lines[0] if lines else type(error).__name__}" + (f"\n  at {place[1]}, line {place[2]}" if place else "")
+    return f"  {lines[0] if lines else type(error).__name__}" + (
+        f"\n  at {place[1]}, line {place[2]}" if place else ""
+    )

@@ -10,7 +10,9 @@ from dynsim.model.rules.rule import Rule
 
 
 @kernel
-def slope(state: Floats, drive: Floats, cue: Floats, matrix: Floats, rest: Floats, _: Floats, out: Floats) -> None:
+def slope(
+    state: Floats, drive: Floats, cue: Floats, matrix: Floats, rest: Floats, _: Floats, out: Floats
+) -> None:
     multiply(matrix, state[RATES], out[GAINS])
     for i in range(len(drive)):
         out[GAINS, i] = -drive[i] * (out[GAINS, i] - cue[i]) - (state[GAINS, i] - rest[i])
@@ -19,6 +21,7 @@ def slope(state: Floats, drive: Floats, cue: Floats, matrix: Floats, rest: Float
 class Gradient(Rule):
     name = "gradient"
     slope = staticmethod(slope)
+    closed_form_rest = True
 
     def matrix(self, objective: Objective) -> Floats:
         decoder, costs = objective.decoder_factors[0], objective.costs

@@ -10,7 +10,9 @@ from dynsim.model.rules.rule import Rule
 
 
 @kernel
-def slope(state: Floats, drive: Floats, cue: Floats, _: Floats, rest: Floats, values: Floats, out: Floats) -> None:
+def slope(
+    state: Floats, drive: Floats, cue: Floats, _: Floats, rest: Floats, values: Floats, out: Floats
+) -> None:
     strength = values[0]
     for i in range(len(drive)):
         out[GAINS, i] = -strength * drive[i] * state[RATES, i] - (state[GAINS, i] - rest[i])
@@ -19,6 +21,7 @@ def slope(state: Floats, drive: Floats, cue: Floats, _: Floats, rest: Floats, va
 class Local(Rule):
     name = "local"
     slope = staticmethod(slope)
+    closed_form_rest = True
 
     def parameters(self, objective: Objective) -> Floats:
         return np.array([self.settings.kappa * objective.costs.alpha / self.gamma(objective)])

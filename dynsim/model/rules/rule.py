@@ -22,6 +22,8 @@ class Rule:
     # Whether the cue is the optimum g*(p̂).
     follows_target: ClassVar[bool] = False
     reads_rates: ClassVar[bool] = True
+    # Whether it has the form τ_g dg/dt = −f∘(Br − cue) − (g − g₀).
+    closed_form_rest: ClassVar[bool] = False
     # Whether the rule means the same on a coarser ring.
     coarsens = True
 
@@ -38,11 +40,13 @@ class Rule:
         """The cue for each grid stimulus at unit contrast, (K, N), where the stimulus sets it."""
         return None
 
-    def feedback(self, objective: Objective) -> Floats | None:
-        """B, for a rule of the form τ_g dg/dt = −f∘(Br − cue) − (g − g₀), which has a closed-form rest."""
-        return None
+    def feedback(self, objective: Objective) -> Floats:
+        """B, where the rule has a closed-form rest."""
+        raise NotImplementedError
 
     def gamma(self, objective: Objective) -> float:
         if objective.costs.gamma == 0:
-            raise InputError(f"objective.gamma: the {self.name} rule divides by gamma, which is 0. Make it positive.")
+            raise InputError(
+                f"objective.gamma: the {self.name} rule divides by gamma, which is 0. Make it positive."
+            )
         return objective.costs.gamma

@@ -1,0 +1,78 @@
+"""Tuning as an experimenter measures it: the mean rate at each lag after each orientation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dynsim.analysis.measures import Measure, as_angles
+from dynsim.base.angles import PERIOD, even_grid, nearest
+from dynsim.base.arrays import Floats, Ints
+from dynsim.base.clock import SECOND, to_seconds
+from dynsim.base.errors import InputError
+from dynsim.runs.memory import require_memory
+from dynsim.runs.replay import replay
+from dynsim.runs.run import Run, experiment_of
+
+_USUAL_LAGS = np.arange(0, 161, 8) / 1000
+
+
+def _classes(orientations: Floats, bins: int) -> tuple[Floats, Ints]:
+    """The orientations shown, if they are few, and otherwise even bins."""
+    distinct, index = np.unique(orientations.round(6), return_inverse=True)
+    if len(distinct) <= bins:
+        return distinct, index
+    return even_grid(bins), (np.rint(orientations * bins / PERIOD).astype(np.int64) + bins // 2) % bins
+
+
+def reverse_correlation(
+    run: Run,
+    lags: Sequence[float | str] | None = None,
+    *,
+    start: float | str = 0,
+    stop: float | str | None = None,
+    bins: int = 36,
+    at: object = None,
+) -> Measure:
+    """Mean rate by lag, neuron and orientation, over the events that begin in [start, stop).
+
+    The rates are taken at the exact lags, whatever the recording's interval. A bin with no event is NaN.
+
+    Parameters
+    ----------
+    lags
+        Times after each onset; by default 0 to 160 ms in steps of 8 ms.
+    bins
+        Orientations are pooled into this many bins if more are shown.
+    at
+        Degrees: only the neurons nearest to these. By default, the recorded ones.
+    """
+    experiment, angles = experiment_of(run), as_angles(at)
+    preferred, duration = experiment.objective.network.preferred, experiment.stream.duration
+    neurons = experiment.recorded if angles is None else nearest(preferred, angles)
+    delays = _USUAL_LAGS if lags is None else np.array([to_seconds("lags", lag) for lag in lags])
+    last = duration / SECOND if stop is None else to_seconds("stop", stop)
+    events = run.events
+    chosen = (events.onset >= to_seconds("start", start)) & (events.onset < last)
+    if not chosen.any() or len(delays) == 0 or bins < 1:
+        raise InputError(
+            "reverse correlation: there is no event, lag or bin to average over. Widen start and stop."
+        )
+    require_memory(50 * int(chosen.sum()) * len(delays), "lags: this", "Use fewer lags, or a shorter stretch")
+    stimuli, classes = _classes(events.orientation[chosen], bins)
+
+    ticks = np.rint(np.add.outer(delays, events.onset[chosen]) * SECOND).astype(np.int64)
+    cells = np.add.outer(np.arange(len(delays)) * len(stimuli), classes)
+    inside = (ticks >= 0) & (ticks <= duration)
+    distinct, sample = np.unique(ticks[inside], return_inverse=True)
+    from scipy.sparse import csc_array
+
+    tally = csc_array(
+        (np.ones(len(sample)), (cells[inside], sample)), (len(delays) * len(stimuli), len(distinct))
+    )
+    totals = np.zeros((tally.shape[0], len(neurons)))
+    for chunk in replay(experiment, distinct, neurons):
+        totals += tally[:, chunk.first_row : chunk.state.rows] @ chunk.values("rates")
+    counts = tally.sum(axis=1)
+    means = (totals / np.where(counts > 0, counts, np.nan)[:, None]).reshape(len(delays), len(stimuli), -1)
+    axes = {"lag": delays, "preferred": preferred[neurons], "stimulus": stimuli}
+    return Measure("rate", "Mean rate", means.transpose(0, 2, 1), axes)

@@ -1,0 +1,50 @@
+"""The command line. Each command imports what it needs when it runs, so that --help is instant."""
+
+import contextlib
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from dynsim.base.errors import DynsimWarning, InputError, RunError
+from dynsim.cli.parser import build_parser
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0 when done, 2 for bad input, 1 for a run or check that failed, and 128 + a signal's number."""
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="replace")  # type: ignore[union-attr]  # not every console has °
+    options = build_parser().parse_args(arguments)
+    module, function = options.command
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", DynsimWarning)
+            warnings.showwarning = _show_warning
+            return getattr(importlib.import_module(f"dynsim.cli.{module}"), function)(options) or 0
+    except KeyboardInterrupt as stop:
+        message, status = str(stop) or "stopped.", 128 + getattr(stop, "signal_number", 2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, RunError) as error:
+        message, status = f"error: {error}", 2 if isinstance(error, InputError) else 1
+    except (
+        FileNotFoundError,
+        FileExistsError,
+        IsADirectoryError,
+        NotADirectoryError,
+        PermissionError,
+    ) as error:
+        message, status = f"error: {error.filename}: {error.strerror}. Check the path and its permissions.", 2
+    except OSError as error:
+        message, status = f"error: {error}. Check the path, and that the disk has room and can be written.", 1
+    except MemoryError:
+        message, status = "error: out of memory. Use fewer neurons or stimuli, or record less.", 1
+    print(message, file=sys.stderr)
+    return status

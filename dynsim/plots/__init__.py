@@ -1,0 +1,26 @@
+"""Figures. A function that draws one panel takes Matplotlib axes, or makes them, and returns them."""
+
+from dynsim.plots.animation import animate
+from dynsim.plots.measures import measure, time_course
+from dynsim.plots.panels import gain_profile, gain_traces, gains, rates, stimuli, summary, tuning
+from dynsim.plots.paper import paper
+from dynsim.plots.studies import fit, sweep, sweep_courses
+from dynsim.plots.style import save
+
+__all__ = [
+    "animate",
+    "fit",
+    "gain_profile",
+    "gain_traces",
+    "gains",
+    "measure",
+    "paper",
+    "rates",
+    "save",
+    "stimuli",
+    "summary",
+    "sweep",
+    "sweep_courses",
+    "time_course",
+    "tuning",
+]

@@ -1,0 +1,61 @@
+"""A GIF of tuning curves and gains as they adapt."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.animation import FuncAnimation, PillowWriter
+
+from dynsim.analysis.measures import all_gains, block_before, row_at
+from dynsim.analysis.probe import Probe
+from dynsim.analysis.protocol import adapter_of, adapting_block
+from dynsim.base.angles import even_grid
+from dynsim.base.errors import InputError
+from dynsim.base.files import StrPath, atomic
+from dynsim.plots.style import GREY, RED, legend_above, new_figure, plain, styled
+from dynsim.runs.run import Run, experiment_of, spread_rows
+
+
+def animate(run: Run, path: StrPath, *, frames: int = 90, baseline: str = "rest") -> Path:
+    """Write `frames` evenly spaced moments of a run as a GIF."""
+    path, experiment = Path(path), experiment_of(run)
+    if path.suffix.lower() != ".gif" or not 2 <= frames <= 1000:
+        raise InputError(
+            f"{path}: an animation is a .gif file of 2 to 1,000 frames. Mend the ending or the count."
+        )
+    row_at(run, None)  # refuses a run with no samples
+    rows = spread_rows(0, len(run), frames)
+    probe = Probe(experiment, baseline, adapter_of(experiment, adapting_block(experiment)) + even_grid(6))
+    gains, order = all_gains(run, rows), np.argsort(probe.network.preferred)
+    curves = np.array([(held := probe.held(values, 0)).scaled(held.curves) for values in gains])
+
+    figure = new_figure(9, 3.6)
+    left, right = figure.subplots(1, 2)
+    styled(left, "stimulus", f"Response, scaled to {baseline}")
+    styled(right, "preferred", "Gain")
+    grid, preferred, label = probe.objective.grid, probe.network.preferred[order], f"Baseline: {baseline}"
+    left.plot(grid, probe.before.scaled(probe.before.curves).T, color=GREY, linewidth=0.8)
+    right.plot(preferred, probe.before.gains[order], color=GREY, linewidth=0.8, label=label)
+    lines = left.plot(grid, curves[0].T, color=RED)
+    (profile,) = right.plot(preferred, gains[0, order], color=RED, label="Now")
+    for ax, values in ((left, curves), (right, gains)):
+        ax.update_datalim([(0, np.nanmin(values)), (0, np.nanmax(values))])
+        ax.autoscale(axis="y")
+    legend_above(right)
+    title = figure.suptitle("t")
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+
+    def show(frame: int) -> list:
+        time = float(run.time[rows[frame]])
+        for line, curve in zip(lines, curves[frame], strict=True):
+            line.set_ydata(curve)
+        profile.set_ydata(gains[frame, order])
+        title.set_text(
+            plain(f"t = {time:.2f} s, {experiment.stream.trains[block_before(experiment, time)].name}")
+        )
+        return []
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic(path) as scratch:
+        FuncAnimation(figure, show, len(rows)).save(scratch, PillowWriter(fps=12), dpi=80)
+    return path

@@ -1,0 +1,83 @@
+"""Measures and their time courses."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from dynsim.analysis.measures import Measure
+from dynsim.analysis.time_course import TimeCourse
+from dynsim.base.angles import nearest
+from dynsim.base.arrays import Floats
+from dynsim.plots.style import BLUE, GREEN, RED, degrees, legend, styled
+
+
+def _title(*parts: object) -> str:
+    text = ", ".join(str(part) for part in parts if part)
+    return text[:1].upper() + text[1:]
+
+
+def _map(ax: Axes, x: Floats, y: Floats, values: Floats, label: str, signed: bool) -> None:
+    across, up = np.argsort(x), np.argsort(y)
+    limit = np.abs(values[np.isfinite(values)]).max(initial=0)
+    scale = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if signed else {"cmap": "viridis"}
+    mesh = ax.pcolormesh(
+        x[across], y[up], values[np.ix_(up, across)], shading="nearest", rasterized=True, **scale
+    )  # type: ignore[arg-type]
+    ax.figure.colorbar(mesh, ax=ax, label=label)
+
+
+def measure(result: Measure, ax: Axes | None = None) -> Axes:
+    """A measure as a line, a family of curves or a map. Of a reverse correlation, the neuron nearest 0°."""
+    names, axes, values = list(result.axes), list(result.axes.values()), result.values
+    title = _title(
+        result.time is not None and f"at {result.time:.6g} s",
+        result.baseline and f"baseline: {result.baseline}",
+    )
+    if not names:
+        ax = styled(ax, y=result.label, title=title)
+        ax.bar([result.name], [float(values)], 0.4, color=BLUE)
+        ax.set_xlim(-1, 1)
+    elif len(names) == 1:
+        ax, order = styled(ax, names[0], result.label, title), np.argsort(axes[0])
+        ax.plot(axes[0][order], values[order], "o" if len(order) < 20 else "-", color=BLUE)
+    elif names[0] == "lag":
+        neuron = int(nearest(axes[1], 0.0))
+        ax = styled(ax, "stimulus", "Lag (ms)", f"Neuron at {degrees(axes[1][neuron])}")
+        _map(ax, axes[2], 1000 * axes[0], values[:, neuron], result.label, signed=False)
+    elif names[1] == "stimulus":
+        ax = styled(ax, "stimulus", result.label, title)
+        shown = np.arange(len(axes[0])) if len(axes[0]) <= 8 else nearest(axes[0], np.arange(-90, 90, 22.5))
+        for neuron, shade in zip(shown, np.linspace(0, 0.9, len(shown)), strict=True):
+            ax.plot(
+                axes[1], values[neuron], color=colormaps["viridis"](shade), label=degrees(axes[0][neuron])
+            )
+        legend(ax, title="Preferred", loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        ax = styled(ax, names[1], names[0], title)
+        if result.name == "noise-correlation":
+            values = np.where(np.eye(len(values), dtype=bool), np.nan, values)  # the ones would hide the rest
+        _map(ax, axes[1], axes[0], values, result.label, signed=True)
+        ax.set_aspect("equal")
+    return ax
+
+
+def time_course(course: TimeCourse, ax: Axes | None = None) -> Axes:
+    """A time course with the exponentials fitted to it. The legend gives the first onset and recovery."""
+    place = course.at and "at " + " and ".join(map(degrees, course.at))
+    ax = styled(ax, "time", course.label, _title(place, course.baseline and f"baseline: {course.baseline}"))
+    ax.plot(course.time, course.values, color=BLUE, label="Simulated")
+    for fit in course.fits:
+        if np.isfinite(fit.tau):
+            time = course.time[(course.time > fit.start) & (course.time <= fit.stop)]
+            interval = f"95%: {fit.tau_low:.3g} to {fit.tau_high:.3g}{'; poor fit' * fit.poor_fit}"
+            label = f"{fit.phase.capitalize()}: τ = {fit.tau:.3g} s ({interval})"
+            first = fit is course.onset or fit is course.recovery
+            ax.plot(
+                time,
+                fit.curve(time),
+                "--",
+                color=RED if fit.phase == "onset" else GREEN,
+                label=label if first else None,
+            )
+    legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.16))
+    return ax

@@ -1,0 +1,163 @@
+"""Sweeps and fits."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dynsim.analysis.catalogue import MEASURES
+from dynsim.base.errors import choose
+from dynsim.plots.style import BLUE, COLOURS, GREY, RED, legend, new_figure, plain, say_instead, styled
+
+if TYPE_CHECKING:
+    from dynsim.studies.fit import Fit
+    from dynsim.studies.sweep import Sweep
+
+_MOST_COURSES = 16
+_PARTS = {
+    "adapted": "{}, adapted",
+    "recovered": "{}, recovered",
+    "onset_tau": "Onset time constant (s)",
+    "recovery_tau": "Recovery time constant (s)",
+}
+
+
+def _short(value: Any) -> str:
+    return plain(f"{value:.4g}" if isinstance(value, float) else value)
+
+
+def _colours(count: int) -> list[Any]:
+    return (
+        list(COLOURS[:count])
+        if count <= len(COLOURS)
+        else list(colormaps["viridis"](np.linspace(0, 0.9, count)))
+    )
+
+
+def _varied(result: "Sweep") -> list[str]:
+    return [key for key in result.axes if result.table[key].nunique() > 1] or list(result.axes)[:1]
+
+
+def _heat_map(ax: Axes, table: Any, label: str) -> None:
+    """`table` has the y values as its index and the x values as its columns."""
+    image = ax.imshow(table.to_numpy(float), "viridis", origin="lower", aspect="auto")
+    for axis, values in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
+        ticks = range(0, len(values), -(-len(values) // 7))
+        axis.set_ticks(ticks, [_short(values[tick]) for tick in ticks])
+    ax.figure.colorbar(image, ax=ax, label=label)
+
+
+def sweep(result: "Sweep", column: str | None = None, ax: Axes | None = None) -> Axes:
+    """A column of the sweep's table, averaged over seeds: a line for one varied key, and a heat map for two.
+
+    By default the column is the first measure's adapted level. Further keys are averaged over.
+    """
+    if not result.labels:
+        return say_instead(styled(ax), "Every point failed")
+    names = {
+        f"{name}_{part}": text.format(label)
+        for name, label in result.labels.items()
+        for part, text in _PARTS.items()
+    }
+    column = column or next(iter(names))
+    choose("column", column, dict.fromkeys(result.table.select_dtypes("number")))
+    keys, label = _varied(result) or ["seed"], textwrap.fill(names.get(column, plain(column)), 40)
+    axes = [plain(result.axes.get(key, key)) for key in keys]
+    grouped = result.table.groupby(keys[:2], sort=all(result.table[key].dtype.kind in "if" for key in keys))[
+        column
+    ]
+    if len(keys) > 1:
+        ax = styled(ax, axes[0], axes[1], f"Mean over {', '.join(axes[2:])}" if axes[2:] else "")
+        _heat_map(ax, grouped.mean().unstack(0, sort=False), label)
+        return ax
+    ax, means = styled(ax, axes[0], label), grouped.mean()
+    numeric = means.index.dtype.kind in "if"
+    x = means.index.to_numpy() if numeric else [_short(value) for value in means.index]
+    errors = grouped.sem()
+    ax.errorbar(
+        x, means, errors.fillna(0), fmt="o-" if numeric else "o", color=BLUE, label="Mean ± SEM across seeds"
+    )
+    if numeric and min(x) > 0 and max(x) / min(x) >= 20:
+        ax.set_xscale("log")
+    if errors.notna().any():
+        legend(ax)
+    return ax
+
+
+def sweep_courses(result: "Sweep", name: str | None = None, ax: Axes | None = None) -> Axes:
+    """Each point's mean time course of a measure, by default the first, with its 95% band across seeds."""
+    if not result.labels:
+        return say_instead(styled(ax), "Every point failed")
+    name = name or next(iter(result.labels))
+    ax = styled(ax, "time", textwrap.fill(choose("measure", name, result.labels), 40))
+    points, keys = list(result.courses[result.courses["measure"] == name].groupby("point")), _varied(result)
+    shown = points[:: -(-len(points) // _MOST_COURSES)]
+    lines = []
+    for (_, course), colour in zip(shown, _colours(len(shown)), strict=True):
+        lines += ax.plot(course["time"], course["mean"], color=colour, linewidth=1.3)
+        ax.fill_between(course["time"], course["low"], course["high"], color=colour, alpha=0.2, linewidth=0)
+    notes = [f"{len(shown)} of {len(points)} points"] * (len(shown) < len(points))
+    notes += ["mean and 95% band across seeds"] * bool(result.courses["sem"].notna().any())
+    ax.set_title("; ".join(notes).capitalize(), loc="left", fontsize="medium")
+    if keys:
+        labels = [", ".join(_short(course[key].iloc[0]) for key in keys) for _, course in shown]
+        title = ",\n".join(plain(result.axes[key]) for key in keys)
+        legend(
+            ax,
+            handles=lines,
+            labels=labels,
+            title=title,
+            title_fontsize="small",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+        )
+    return ax
+
+
+def fit(result: "Fit") -> Figure:
+    """The data with the scenario's predictions before and after the fit, the residuals, and any grid's costs."""
+    table, mapped = result.residuals, result.grid is not None and result.grid.shape[1] == 3
+    in_time = "time" in table and (table["time"].nunique() > 1 or "at" not in table)
+    measures = list(table.groupby("measure", sort=False))
+    figure = new_figure(max(4.2 * (len(measures) + mapped), 7), 5.6)
+    cells = figure.add_gridspec(2, len(measures) + mapped, height_ratios=(3, 1))
+    for column, (name, rows) in enumerate(measures):
+        definition = MEASURES.get(name.removesuffix("-unadapted"))
+        label = (definition.label if definition else "Rate") + ", unadapted" * name.endswith("-unadapted")
+        x, axis = (
+            ("time", "time")
+            if in_time
+            else ("at", definition.axes[0] if definition and definition.axes else "preferred")
+        )
+        top = styled(figure.add_subplot(cells[0, column]), axis, label)
+        below = styled(figure.add_subplot(cells[1, column], sharex=top), axis, "Residual")
+        top.set_xlabel("")
+        apart = [key for key in ("at", "block") if key != x and key in rows]
+        for index, (_, part) in enumerate(rows.groupby(apart) if apart else [(None, rows)]):
+            part = part.sort_values(x)
+            drawn = top.plot(part[x], part["observed"], "o", color="black", markersize=4, clip_on=False)
+            drawn += top.plot(part[x], part["unfitted"], "--", color=GREY) + top.plot(
+                part[x], part["fitted"], color=RED
+            )
+            if "left_out" in part:
+                drawn += top.plot(part[x], part["left_out"], "x", color=BLUE, clip_on=False)
+            below.plot(part[x], part["residual"], "o", color="black", markersize=3, clip_on=False)
+            if index == column == 0:
+                names = ["Data", "Before the fit", "Fitted", "Predicted when left out"][: len(drawn)]
+                title = f"Baseline: {result.baseline}"
+                figure.legend(drawn, names, loc="outside upper center", ncols=4, frameon=False, title=title)
+        below.axhline(0, color=GREY, linewidth=0.6)
+    if result.grid is not None and mapped:
+        first, second = result.grid.columns[:2]
+        costs = np.log10(result.grid.pivot(index=second, columns=first, values="cost").clip(lower=1e-30))
+        _heat_map(
+            styled(figure.add_subplot(cells[:, -1]), plain(first), plain(second)),
+            costs,
+            "log₁₀ mean squared scaled residual",
+        )
+    if result.credit:
+        figure.supxlabel(textwrap.fill(result.credit, 130), fontsize="x-small", color=GREY)
+    return figure

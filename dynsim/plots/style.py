@@ -1,0 +1,79 @@
+"""Colours, labels and saving."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dynsim.base.errors import InputError
+from dynsim.base.files import StrPath, atomic
+
+# Okabe & Ito's palette, which stays distinct with any common colour blindness.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000")
+GREY = "#777777"
+FORMATS = ("png", "pdf", "svg")
+AXIS_LABELS = {
+    "preferred": "Preferred orientation (°)",
+    "preferred_2": "Preferred orientation (°)",
+    "stimulus": "Stimulus orientation (°)",
+    "time": "Time (s)",
+}
+
+
+def plain(text: object) -> str:
+    """Users' text, kept from being read as maths."""
+    return str(text).replace("$", r"\$")
+
+
+def degrees(angle: float) -> str:
+    return f"{round(angle):d}°".replace("-", "−")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure that pyplot does not track, so that it needs no screen and no closing."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def styled(ax: Axes | None, x: str = "", y: str = "", title: str = "") -> Axes:
+    """Label the axes. `x` and `y` are labels, or names in AXIS_LABELS."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    for name, axis in ((x, ax.xaxis), (y, ax.yaxis)):
+        if name:
+            axis.set_label_text(AXIS_LABELS.get(name, name))
+        if name in AXIS_LABELS and name != "time":
+            axis.set_ticks([-90, -45, 0, 45, 90])
+            (ax.set_xlim if axis is ax.xaxis else ax.set_ylim)(-91, 91)
+    if title:
+        ax.set_title(title, loc="left", fontsize="medium")
+    return ax
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    ax.legend(**{"frameon": False, "fontsize": "small"} | options)
+
+
+def legend_above(ax: Axes, columns: int = 4) -> None:
+    legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0, columnspacing=1.2)
+
+
+def say_instead(ax: Axes, text: str) -> Axes:
+    ax.text(0.5, 0.5, text, ha="center", va="center", color=GREY, transform=ax.transAxes)
+    return ax
+
+
+def save(drawing: Figure | Axes, path: StrPath) -> Path:
+    """Save a figure, or the figure of some axes, as PNG, PDF or SVG according to the file's ending."""
+    path = Path(path)
+    if path.suffix[1:].lower() not in FORMATS:
+        raise InputError(f"{path}: a figure is saved as .png, .pdf or .svg. Use one of those endings.")
+    figure: Any = drawing.figure
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic(path) as scratch:
+        figure.figure.savefig(scratch, dpi=150)
+    return path

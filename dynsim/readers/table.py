@@ -1,0 +1,72 @@
+"""A table from any format, before its columns have a meaning."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dynsim.base.arrays import Floats, Ints
+from dynsim.base.errors import InputError
+
+MOST_ROWS = 10**7
+# Row numbers as the user's editor shows them, and the columns by position: floats, or objects to be parsed.
+Cells = tuple[Ints, dict[int, Floats]]
+
+
+@dataclass
+class Table:
+    name: str
+    columns: list[str]
+    read: Callable[[Sequence[int]], Cells]
+    has_header: bool = True
+
+
+def check_rows(count: int) -> None:
+    if count > MOST_ROWS:
+        raise InputError(
+            f"the table has over {MOST_ROWS:,} rows, which is the limit. Split it into several files."
+        )
+
+
+def unnamed(count: int) -> list[str]:
+    return [f"column{index + 1}" for index in range(count)]
+
+
+def _column(values: Any) -> Floats:
+    if hasattr(values, "to_numpy"):
+        values = values.to_numpy()
+    if isinstance(values, list | tuple):
+        cells = [None if np.size(cell) == 0 else cell for cell in values]
+        return np.fromiter(cells, object, len(cells))
+    array = np.asarray(values)
+    if array.ndim > 1 and array.size == max(array.shape):
+        array = array.ravel()
+    if array.dtype.kind == "m":
+        return array / np.timedelta64(1, "s")
+    return array.astype(float) if array.dtype.kind in "fiu" else array.astype(object)
+
+
+def from_columns(name: str, columns: Sequence[tuple[Any, Any]], has_header: bool = True) -> Table:
+    """A table of named vectors. A single value stands for a whole column."""
+    names = [str(key).strip() for key, _ in columns]
+
+    def read(wanted: Sequence[int]) -> Cells:
+        arrays = {index: _column(columns[index][1]) for index in wanted}
+        lengths = {names[index]: array.shape for index, array in arrays.items() if array.ndim}
+        if len(set(lengths.values())) > 1 or any(len(shape) > 1 for shape in lengths.values()):
+            shapes = ", ".join(f"{key} has {'×'.join(map(str, shape))}" for key, shape in lengths.items())
+            raise InputError(f"the columns do not line up: {shapes}. Give one value a row in each.")
+        count = next(iter(lengths.values()), (1,))[0]
+        check_rows(count)
+        return np.arange(1, count + 1), {
+            index: np.broadcast_to(array, count) for index, array in arrays.items()
+        }
+
+    return Table(name, names, read, has_header)
+
+
+def from_matrix(name: str, values: Any) -> Table:
+    matrix = np.atleast_1d(values)
+    matrix = matrix.reshape(-1, 1) if matrix.size == max(matrix.shape) else matrix
+    return from_columns(name, list(zip(unnamed(matrix.shape[1]), matrix.T, strict=False)), has_header=False)

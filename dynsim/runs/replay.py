@@ -1,0 +1,41 @@
+"""Run an experiment again with other sample times, for values that its recording does not hold."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dynsim.base.arrays import Floats, Ints
+from dynsim.base.threads import one_blas_thread
+from dynsim.runs.engine import Chunk, Engine
+from dynsim.runs.experiment import Experiment
+from dynsim.runs.memory import require_memory
+from dynsim.runs.recording import failed_run
+from dynsim.runs.samples import ListedSamples
+
+
+def replay(experiment: Experiment, ticks: Ints, neurons: Ints, areas: bool = False) -> Iterator[Chunk]:
+    """Chunks that hold the samples at `ticks`, which are sorted and distinct."""
+    engine = Engine(experiment, ListedSamples(ticks), neurons, areas)
+    with one_blas_thread():
+        state = engine.start()
+        while state.rows < len(ticks):
+            chunk = engine.advance(state)
+            if chunk.failure and chunk.state.rows < len(ticks):
+                raise failed_run(chunk.failure)
+            yield chunk
+            state = chunk.state
+
+
+def replayed(experiment: Experiment, ticks: Ints, neurons: Ints, names: tuple[str, ...]) -> list[Floats]:
+    """`gains`, `rates` or `areas` at any ticks, in any order; each has the shape of `ticks`, then neurons."""
+    distinct, inverse = np.unique(ticks, return_inverse=True)
+    require_memory(16 * ticks.size * len(neurons) * len(names), "neurons: this", "Choose fewer neurons")
+    arrays = [np.empty((len(distinct), len(neurons))) for _ in names]
+    for chunk in replay(experiment, distinct, neurons, "areas" in names):
+        for name, array in zip(names, arrays, strict=True):
+            chunk.fill(name, array[chunk.first_row : chunk.state.rows])
+    return [array[inverse.reshape(ticks.shape)] for array in arrays]
+
+
+def replayed_gains(experiment: Experiment, ticks: Ints) -> Floats:
+    return replayed(experiment, ticks, np.arange(experiment.scenario.network.neurons), ("gains",))[0]

@@ -1,0 +1,61 @@
+"""The results of Duong, Bredenberg, Heeger & Simoncelli (2023), from runs in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dynsim.analysis.measures import evaluate
+from dynsim.base.threads import one_blas_thread
+from dynsim.studies.fit_data import CREDIT
+from dynsim.studies.paper_cases import WIDTHS, Paper
+from dynsim.studies.paper_claims import claims
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """What `dynsim reproduce` reports. `dynsim.plots.paper` draws it.
+
+    Attributes
+    ----------
+    claims
+        A row for each claim and tuning width: the number measured, its test, and whether it holds.
+    rmse
+        The full model against the cat V1 recordings, at each tuning width.
+    closed_form_error
+        The largest relative difference between any simulated state and its closed form.
+    """
+
+    claims: pd.DataFrame
+    rmse: pd.DataFrame
+    closed_form_error: float
+    credit: str
+    _papers: list[Paper]
+
+
+def reproduce() -> Reproduction:
+    """Run each of the paper's models to rest, at the printed 30° tuning and at 60°, and test each claim."""
+    papers = [Paper(width) for width in WIDTHS]
+    with one_blas_thread():
+        rows = [
+            {"fwhm": paper.width, **claim._asdict(), "holds": claim.holds}
+            for paper in papers
+            for claim in claims(paper)
+        ]
+        errors, differences = [], []
+        for paper in papers:
+            case = paper.cases["full"]
+            views = case.simulated
+            model = {
+                "mean-unadapted": evaluate("mean", views.unadapted).values,
+                "mean": views["mean"],
+                "shift": views["shift"],
+            }
+            errors.append(
+                {"fwhm": paper.width}
+                | {name: case.rmse(values, paper.recorded[name]) for name, values in model.items()}
+            )
+            for case in paper.cases.values():
+                simulated, closed = case.simulated.adapted.rates, case.closed.adapted.rates
+                differences.append(np.abs(simulated - closed).max() / np.abs(closed).max())
+    return Reproduction(pd.DataFrame(rows), pd.DataFrame(errors), float(max(differences)), CREDIT, papers)

@@ -1,0 +1,80 @@
+"""One point and seed of a sweep: the job that a worker gets, and what it sends back."""
+
+import hashlib
+import json
+import tempfile
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dynsim.analysis.time_course import time_course
+from dynsim.base.errors import DynsimError
+from dynsim.base.threads import one_blas_thread
+from dynsim.runs.disk import run_to_disk
+from dynsim.runs.experiment import Experiment
+from dynsim.runs.memory import run_in_memory
+from dynsim.runs.run import Run
+from dynsim.version import __version__
+
+
+@dataclass(frozen=True)
+class Analysis:
+    measures: tuple[str, ...]
+    baseline: str
+    at: float | None
+    points: int
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs, so that it reads no file."""
+
+    experiment: Experiment
+    analysis: Analysis
+    traces: bool
+
+    def key(self) -> str:
+        """A digest of all that decides the result."""
+        scenario, inputs = self.experiment.scenario, self.experiment.inputs
+        parts = [scenario.to_toml(), inputs.digest(), inputs.file_digests, asdict(self.analysis), __version__]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:20]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    reason: str = ""  # empty unless the point failed
+    # For each measure, its label, place, baseline, times, values and fits.
+    courses: dict[str, dict[str, Any]] = field(default_factory=dict)
+    trace: bytes = b""
+
+
+def _courses(run: Run, analysis: Analysis) -> dict[str, dict[str, Any]]:
+    courses = {}
+    for name in analysis.measures:
+        course = asdict(
+            time_course(run, name, at=analysis.at, baseline=analysis.baseline, points=analysis.points)
+        )
+        courses[name] = {
+            key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in course.items()
+        }
+    return courses
+
+
+def run_job(job: Job) -> Outcome:
+    # A fresh experiment, so that what it builds is freed with it and not kept by the list of jobs.
+    experiment = Experiment(**job.experiment.__getstate__())
+    try:
+        with one_blas_thread():
+            if not job.traces:
+                return Outcome(courses=_courses(run_in_memory(experiment), job.analysis))
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+                path = Path(folder, "run.h5")
+                return Outcome(
+                    "", _courses(run_to_disk(experiment, path, False), job.analysis), path.read_bytes()
+                )
+    except DynsimError as error:
+        return Outcome(str(error))
+    except Exception as error:  # one point's fault must not cost the others
+        return Outcome(f"{type(error).__name__}: {error}")

@@ -1,0 +1,69 @@
+"""The tables of a sweep."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dynsim.analysis.exponential import TimeConstant, fit_exponential
+from dynsim.studies.ranges import as_number
+from dynsim.studies.sweep_point import Outcome
+
+
+def cell(key: str, value: Any) -> Any:
+    """A varied value as a table shows it: times in seconds, and lists as text."""
+    if isinstance(value, str):
+        try:
+            return (as_number(key, value) or (value,))[0]
+        except ValueError:
+            return value
+    if isinstance(value, list | dict):
+        return json.dumps(value, default=str)
+    return getattr(value, "__name__", value)
+
+
+def course_columns(name: str, course: dict[str, Any]) -> dict[str, Any]:
+    """A measure's level at the end of the first onset and recovery, and the time constant of each."""
+    time, values, columns = np.array(course["time"]), np.array(course["values"]), {}
+    for phase, level in (("onset", "adapted"), ("recovery", "recovered")):
+        missing = asdict(TimeConstant(phase, np.nan, np.nan, flag=f"the run has no {phase}"))
+        fit = next((fit for fit in course["fits"] if fit["phase"] == phase), missing)
+        inside = values[(time > fit["start"]) & (time <= fit["stop"])]
+        columns[f"{name}_{level}"] = inside[-1] if len(inside) else np.nan
+        columns |= {
+            f"{name}_{phase}_{part}": fit[part] for part in ("tau", "tau_low", "tau_high", "final", "flag")
+        }
+    return columns
+
+
+def across_seeds(
+    about: dict[str, Any], outcomes: Sequence[Outcome]
+) -> tuple[list[pd.DataFrame], list[dict[str, Any]]]:
+    """One point's mean time courses with 95% bands, and the time constants of those means."""
+    from scipy import stats
+
+    done = [outcome.courses for outcome in outcomes if not outcome.reason]
+    tables, fits = [], []
+    for name, first in done[0].items() if done else ():
+        time, values = np.array(first["time"]), np.array([courses[name]["values"] for courses in done])
+        mean, error = values.mean(axis=0), np.full(len(time), np.nan)
+        if len(done) > 1:
+            error = values.std(axis=0, ddof=1) / np.sqrt(len(done))
+        half = stats.t.ppf(0.975, max(len(done) - 1, 1)) * error
+        band = {
+            "time": time,
+            "mean": mean,
+            "sem": error,
+            "low": mean - half,
+            "high": mean + half,
+            "seeds": len(done),
+        }
+        tables.append(pd.DataFrame(about | {"measure": name} | band))
+        for window in first["fits"]:
+            after = time > window["start"]
+            fit = fit_exponential(window["phase"], window["start"], window["stop"], time[after], mean[after])
+            fits.append(about | {"measure": name} | asdict(fit))
+    return tables, fits
