@@ -136,9 +136,7 @@ class Reference:
         settings, N = self.adaptation, self.N
         ends = np.round(events.onset + events.duration, 9)
         refreshes = set(np.round(np.arange(0, times[-1], seconds(settings["refresh"])), 9))
-        cuts = sorted(
-            {0.0, *np.round(times, 9), *np.round(events.onset, 9), *ends, *refreshes, *(known or {})}
-        )
+        cuts = sorted({0.0, *np.round(times, 9), *np.round(events.onset, 9), *ends, *refreshes, *(known or {})})
         p = np.full(self.K, 1 / self.K if settings["start"] == "uniform" else 0.0)
         target = self.optimum(p) if p.any() else self.g0
         y = np.concatenate([target, np.zeros(3 * N)])
@@ -152,9 +150,7 @@ class Reference:
             on = np.flatnonzero((events.onset <= middle) & (middle < ends))
             c, theta = (events.contrast[on[0]], events.orientation[on[0]]) if len(on) else (0, 0)
             inputs = (c * self.drive(theta), c * self.code(theta), target, rule)
-            y = solve_ivp(self.slopes, (0, stop - start), y, "DOP853", args=inputs, rtol=1e-12, atol=1e-13).y[
-                :, -1
-            ]
+            y = solve_ivp(self.slopes, (0, stop - start), y, "DOP853", args=inputs, rtol=1e-12, atol=1e-13).y[:, -1]
             kept = np.exp(-(stop - start) / seconds(settings["memory"]))
             p = kept * p + (1 - kept) * c**2 * self.code(theta)
             states[stop] = y

@@ -52,9 +52,7 @@ def distance(gains: Floats, best: Floats, rest: Floats) -> float:
 
 def _noise_correlation(held: Held) -> Floats:
     neurons = held.probe.neurons
-    covariance = held.noise_covariance(held.probe.objective.grid[held.probabilities.argmax()])[
-        np.ix_(neurons, neurons)
-    ]
+    covariance = held.noise_covariance(held.probe.objective.grid[held.probabilities.argmax()])[np.ix_(neurons, neurons)]
     return covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
 
 
@@ -68,9 +66,7 @@ MEASURES = {
     "shift": Definition(
         "Shift (°)", _NEURON, lambda held: fold(held.preferred - held.probe.before.preferred), flank=20
     ),
-    "mean": Definition(
-        "Scaled mean response", _NEURON, lambda held: held.scaled(held.curves @ held.probabilities)
-    ),
+    "mean": Definition("Scaled mean response", _NEURON, lambda held: held.scaled(held.curves @ held.probabilities)),
     "covariance": Definition("Scaled signal covariance", _PAIR, _covariance),
     "loss-reconstruction": Definition("Reconstruction loss", (), _reconstruction, False),
     "loss-activity": Definition("Activity loss", (), _activity, False),

@@ -89,9 +89,7 @@ def fit_exponential(phase: str, start: float, stop: float, time: Floats, values:
 
     grid = np.linspace(np.log(elapsed[1] / 5), np.log(elapsed[-1] * 100), 50)
     best = int(np.clip(np.argmin([cost(point) for point in grid]), 1, len(grid) - 2))
-    log_tau = minimize_scalar(
-        cost, bounds=grid[[best - 1, best + 1]], method="bounded", options={"xatol": 1e-10}
-    ).x
+    log_tau = minimize_scalar(cost, bounds=grid[[best - 1, best + 1]], method="bounded", options={"xatol": 1e-10}).x
     (final, change), residuals = _projected(log_tau, elapsed, values)
     tau, decay = float(np.exp(log_tau)), np.exp(-elapsed / np.exp(log_tau))
     jacobian = np.column_stack([np.ones_like(decay), decay, change * decay * elapsed / tau])
@@ -99,9 +97,7 @@ def fit_exponential(phase: str, start: float, stop: float, time: Floats, values:
 
     # Products of neighbours drop white noise and keep a systematic miss. A long plateau must not dilute it.
     early = max(int(np.searchsorted(elapsed, 4 * tau)), 6)
-    miss = max(
-        np.sqrt(max(np.mean(part[1:] * part[:-1]), 0)) for part in (residuals, residuals[:early])
-    ) / abs(change)
+    miss = max(np.sqrt(max(np.mean(part[1:] * part[:-1]), 0)) for part in (residuals, residuals[:early])) / abs(change)
     problems = {
         f"one exponential misses by {miss:.0%} of the change": miss > _POOR,
         "faster than the sampling": tau < elapsed[1] / 2,
@@ -110,6 +106,4 @@ def fit_exponential(phase: str, start: float, stop: float, time: Floats, values:
     flag = "; ".join(problem for problem, found in problems.items() if found)
     initial = final + change * np.exp(min((time[0] - start) / tau, 50))
     spread = float(np.exp(half))
-    return TimeConstant(
-        phase, start, stop, tau, tau / spread, tau * spread, float(initial), float(final), flag
-    )
+    return TimeConstant(phase, start, stop, tau, tau / spread, tau * spread, float(initial), float(final), flag)

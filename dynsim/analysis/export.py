@@ -87,9 +87,7 @@ def event_responses(
     played = experiment
     if (overrun := int(closes.max()) - experiment.stream.duration) > 0:
         blocks = experiment.scenario.as_dict(defaults=False)["block"]
-        played = experiment.changed(
-            {"block": [*blocks, {"kind": "blank", "duration": f"{overrun / SECOND:.9f} s"}]}
-        )
+        played = experiment.changed({"block": [*blocks, {"kind": "blank", "duration": f"{overrun / SECOND:.9f} s"}]})
     # Before the run the network is at rest, so the area there is that at time 0.
     ticks = np.maximum([events.onset, opens, closes], 0)
     gains, areas = replayed(played, ticks, chosen, ("gains", "areas"))

@@ -46,11 +46,7 @@ class Measure:
 
         grids = np.meshgrid(*self.axes.values(), indexing="ij")
         columns = {axis: grid.ravel() for axis, grid in zip(self.axes, grids, strict=True)}
-        about = {
-            key: value
-            for key, value in (("time", self.time), ("baseline", self.baseline))
-            if value is not None
-        }
+        about = {key: value for key, value in (("time", self.time), ("baseline", self.baseline)) if value is not None}
         return pd.DataFrame(columns | {self.name: np.ravel(self.values)} | about)
 
 
@@ -95,11 +91,7 @@ def row_at(run: Run, time: float | str | None) -> int:
         return adapted_row(run)
     seconds = to_seconds("time", time)
     row = int(np.searchsorted(run.time, seconds + 1e-10, "right")) - 1
-    if (
-        row < 0
-        or seconds > run.time[-1] + 1e-9
-        or seconds - run.time[row] > run.scenario.record.every.seconds
-    ):
+    if row < 0 or seconds > run.time[-1] + 1e-9 or seconds - run.time[row] > run.scenario.record.every.seconds:
         raise InputError(
             f"time: {seconds:g} s was not recorded. Choose a time from {run.time[0]:g} s to {run.time[-1]:g} s"
             f"{', inside record.windows' if run.scenario.record.windows else ''}."
@@ -138,6 +130,4 @@ def measure(
     """
     experiment, row = experiment_of(run), row_at(run, time)
     probe, moment = Probe(experiment, baseline, as_angles(at)), float(run.time[row])
-    return evaluate(
-        name, probe.held(all_gains(run, np.array([row]))[0], block_before(experiment, moment)), moment
-    )
+    return evaluate(name, probe.held(all_gains(run, np.array([row]))[0], block_before(experiment, moment)), moment)

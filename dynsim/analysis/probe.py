@@ -25,9 +25,7 @@ class Probe:
         )
         self.baseline = baseline
         self._baseline_gains = choose("baseline", baseline, BASELINES)
-        self.neurons: Ints = (
-            np.arange(self.network.size) if at is None else nearest(self.network.preferred, at)
-        )
+        self.neurons: Ints = np.arange(self.network.size) if at is None else nearest(self.network.preferred, at)
         self.stimuli: Floats = self.objective.grid if at is None else fold(at)
         self._optima: dict[bytes, Floats] = {}
 
@@ -110,21 +108,15 @@ class Held:
     @cached_property
     def voted(self) -> Floats:
         """The population vector: each neuron votes for its preferred orientation with its rate."""
-        return fold(
-            np.degrees(np.angle(self.test_rates @ np.exp(2j * np.radians(self.probe.network.preferred)))) / 2
-        )
+        return fold(np.degrees(np.angle(self.test_rates @ np.exp(2j * np.radians(self.probe.network.preferred)))) / 2)
 
     def noise_covariance(self, orientation: float) -> Floats:
         """Σ of the rate noise while `orientation` is held. With a transfer function, this is for small noise."""
         experiment, network = self.probe.experiment, self.probe.network
         if experiment.scenario.noise.sigma == 0:
-            raise InputError(
-                "noise.sigma: this measure needs noise on the rates, and sigma is 0. Make it positive."
-            )
+            raise InputError("noise.sigma: this measure needs noise on the rates, and sigma is 0. Make it positive.")
         require_dense(network.size, "a noise covariance")
-        summed = experiment.circuit.settled_input(
-            network, self.gains * network.drive(np.array([orientation]))
-        )[0]
+        summed = experiment.circuit.settled_input(network, self.gains * network.drive(np.array([orientation])))[0]
         dynamics = experiment.circuit.linearised(network, self.gains, network.transfer.slope(summed)).dynamics
         return stationary_covariance(dynamics, experiment.scenario.noise.sigma, network.size)
 
@@ -136,6 +128,4 @@ class Held:
         if probe.network.transfer.linear:
             return (slopes * np.linalg.solve(self.noise_covariance(0.0), slopes.T).T).sum(axis=1)
         pairs = zip(probe.stimuli, slopes, strict=True)
-        return np.array(
-            [slope @ np.linalg.solve(self.noise_covariance(angle), slope) for angle, slope in pairs]
-        )
+        return np.array([slope @ np.linalg.solve(self.noise_covariance(angle), slope) for angle, slope in pairs])

@@ -54,9 +54,7 @@ def reverse_correlation(
     events = run.events
     chosen = (events.onset >= to_seconds("start", start)) & (events.onset < last)
     if not chosen.any() or len(delays) == 0 or bins < 1:
-        raise InputError(
-            "reverse correlation: there is no event, lag or bin to average over. Widen start and stop."
-        )
+        raise InputError("reverse correlation: there is no event, lag or bin to average over. Widen start and stop.")
     require_memory(50 * int(chosen.sum()) * len(delays), "lags: this", "Use fewer lags, or a shorter stretch")
     stimuli, classes = _classes(events.orientation[chosen], bins)
 
@@ -66,13 +64,11 @@ def reverse_correlation(
     distinct, sample = np.unique(ticks[inside], return_inverse=True)
     from scipy.sparse import csc_array
 
-    tally = csc_array(
-        (np.ones(len(sample)), (cells[inside], sample)), (len(delays) * len(stimuli), len(distinct))
-    )
+    tally = csc_array((np.ones(len(sample)), (cells[inside], sample)), (len(delays) * len(stimuli), len(distinct)))
     totals = np.zeros((tally.shape[0], len(neurons)))
     for chunk in replay(experiment, distinct, neurons):
         totals += tally[:, chunk.first_row : chunk.state.rows] @ chunk.values("rates")
     counts = tally.sum(axis=1)
     means = (totals / np.where(counts > 0, counts, np.nan)[:, None]).reshape(len(delays), len(stimuli), -1)
     axes = {"lag": delays, "preferred": preferred[neurons], "stimulus": stimuli}
-    return Measure("rate", "Mean rate", means.transpose(0, 2, 1), axes)
+    return Measure("rate", "Mean rate (a.u.)", means.transpose(0, 2, 1), axes)

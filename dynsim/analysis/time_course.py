@@ -75,9 +75,7 @@ def place_of(experiment: Experiment, name: str, at: object) -> Floats:
         if name == "noise-correlation":
             angles = angles + np.array([0, 10])
     if len(angles) > max(len(axes), 1):
-        raise InputError(
-            f"at: a time course of {name} takes at most {max(len(axes), 1)} orientation(s). Give fewer."
-        )
+        raise InputError(f"at: a time course of {name} takes at most {max(len(axes), 1)} orientation(s). Give fewer.")
     return fold(np.resize(angles, len(axes)))
 
 
@@ -91,9 +89,7 @@ def values_over_time(
     if name == "tuning":
         index = (0, int(nearest(probe.objective.grid, at[1])))
         taken = np.array([taken[0], probe.objective.grid[index[1]]])
-    moments = (
-        probe.held(row, block_before(experiment, moment)) for moment, row in zip(time, gains, strict=True)
-    )
+    moments = (probe.held(row, block_before(experiment, moment)) for moment, row in zip(time, gains, strict=True))
     with one_blas_thread():
         values = np.array([np.asarray(definition.formula(held))[index] for held in moments])
     return (np.unwrap(values, period=180) if name == "decoded" else values), taken[: len(at)]
@@ -108,9 +104,7 @@ def _windows(run: Run, onset: Window, recovery: Window) -> list[tuple[str, float
         if window is not None:
             times = [to_seconds(name, time) for time in window]
             if len(times) != 2 or not 0 <= times[0] < min(times[1], run.time[-1]):
-                raise InputError(
-                    f"{name}: {window!r} is no window of this run. Give a start and a later stop."
-                )
+                raise InputError(f"{name}: {window!r} is no window of this run. Give a start and a later stop.")
             windows.append((name, times[0], times[1]))
     return windows
 
@@ -161,7 +155,7 @@ def time_course(
     time = run.time[rows]
     if name == "rate":
         column = nearest(run.neuron, place)
-        values, place, label, used = run.read("rates", rows)[:, column[0]], run.neuron[column], "Rate", None
+        values, place, label, used = run.read("rates", rows)[:, column[0]], run.neuron[column], "Rate (a.u.)", None
     else:
         values, place = values_over_time(experiment, name, place, baseline, time, all_gains(run, rows))
         label, used = MEASURES[name].label, baseline if MEASURES[name].uses_baseline else None

@@ -22,9 +22,7 @@ def split_quantity(text: str) -> tuple[str, str] | None:
 def parse_time(value: object) -> int:
     number, unit = split_quantity(str(value)) or ("", "")
     if not isinstance(value, str) or unit not in UNITS:
-        raise InputError(
-            f'{value!r} is not a time. Write a number and a unit (us, ms, s, min, h), as in "32 ms".'
-        )
+        raise InputError(f'{value!r} is not a time. Write a number and a unit (us, ms, s, min, h), as in "32 ms".')
     exact = Decimal(number) * UNITS[unit]
     if not 0 <= exact <= LONGEST:
         raise InputError(f"{value!r} is out of range. Times run from 0 to 1000 h.")
@@ -37,11 +35,7 @@ def to_seconds(field: str, value: float | str) -> float:
     """An argument given as seconds, or as text with a unit, which may be negative."""
     try:
         if not isinstance(value, str):
-            return (
-                -parse_time(f"{-value:.9f} s") / SECOND
-                if value < 0
-                else parse_time(f"{value:.9f} s") / SECOND
-            )
+            return -parse_time(f"{-value:.9f} s") / SECOND if value < 0 else parse_time(f"{value:.9f} s") / SECOND
         text = value.strip()
         return (-1 if text.startswith("-") else 1) * parse_time(text.removeprefix("-")) / SECOND
     except InputError as error:

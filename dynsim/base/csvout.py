@@ -8,9 +8,7 @@ from dynsim.base.files import StrPath, atomic
 
 
 def _as_text(cell: object) -> object:
-    if isinstance(cell, str) and (
-        cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
-    ):
+    if isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))):
         return "'" + cell
     return cell
 

@@ -24,14 +24,10 @@ _MARKS = {
 def check_input(path: Path, limit: int = LARGEST_INPUT) -> None:
     if not path.is_file():
         cause = "this is not a file" if path.exists() else "no such file"
-        raise InputError(
-            f"{path}: {cause}. Check the path; in a scenario it is relative to the scenario file."
-        )
+        raise InputError(f"{path}: {cause}. Check the path; in a scenario it is relative to the scenario file.")
     size = path.stat().st_size
     if size > limit:
-        raise InputError(
-            f"{path}: {size / 1e6:,.0f} MB is over the limit of {limit / 1e6:,.0f} MB. Cut it down."
-        )
+        raise InputError(f"{path}: {size / 1e6:,.0f} MB is over the limit of {limit / 1e6:,.0f} MB. Cut it down.")
 
 
 def _detect_encoding(raw: bytes) -> str:
@@ -99,9 +95,7 @@ def sole_writer(path: Path) -> Iterator[None]:
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:
-        raise InputError(
-            f"{path}: another process is writing it. Wait for it, or choose another --out."
-        ) from None
+        raise InputError(f"{path}: another process is writing it. Wait for it, or choose another --out.") from None
     try:
         yield
     finally:

@@ -22,9 +22,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 def source_digest(package: Path) -> str:
     """Numba watches only a kernel's own file, not those of its helpers, so the cache is keyed on them all."""
-    sources = [
-        path for part in ("base", "model", "solvers") for path in sorted((package / part).rglob("*.py"))
-    ]
+    sources = [path for part in ("base", "model", "solvers") for path in sorted((package / part).rglob("*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
 
 
@@ -49,8 +47,11 @@ def _cache_folder() -> str | None:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use. Where no folder is writable, each process compiles afresh."""
-    compiled = numba.njit(**OPTIONS)(function)
+    """Compile on first use. Where no folder is writable, each process compiles afresh.
+
+    A kernel cannot allocate arrays. In return it counts no references, which would dominate the short loops here.
+    """
+    compiled = numba.njit(_nrt=False, **OPTIONS)(function)
     if folder := _cache_folder():
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
         try:

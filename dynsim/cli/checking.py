@@ -18,9 +18,7 @@ def steady_command(options: Namespace) -> None:
         refuse_existing(Path(options.out), options.overwrite)
     result = steady(options.scenario, overrides=overrides(options))
     table = result.table(options.baseline)
-    print(
-        f"Closed form. Responses are scaled to the {options.baseline} baseline; shifts count away from the adapter."
-    )
+    print(f"Closed form. Responses are scaled to the {options.baseline} baseline; shifts count away from the adapter.")
     for block in result.blocks:
         rows, resting = table[table["block"] == block.index], block.growth is not None
         print(f"\nBlock {block.index}, {block.name}")
@@ -40,9 +38,7 @@ def steady_command(options: Namespace) -> None:
                     f"{row.gain:.6f}",
                     *(f"{v:z.3f}" for v in (row.maximum, row.minimum, row["mean"])),
                 ]
-                for _, row in rows.iloc[
-                    nearest(result.neuron, [block.adapter, block.adapter + 90.1])
-                ].iterrows()
+                for _, row in rows.iloc[nearest(result.neuron, [block.adapter, block.adapter + 90.1])].iterrows()
             ],
         )
         shifts = np.where(fold(result.neuron - block.adapter) > 0, np.nan_to_num(rows["shift"]), 0)
@@ -50,9 +46,7 @@ def steady_command(options: Namespace) -> None:
             print(f"Largest shift: {shifts[most]:+.2f}° at {result.neuron[most]:.0f}°.")
         if block.growth is not None:
             verdict = "stable" if block.growth < 0 else "UNSTABLE"
-            away = f" Its distance to the optimum is {block.distance:.3f}." * bool(
-                np.isfinite(block.distance)
-            )
+            away = f" Its distance to the optimum is {block.distance:.3f}." * bool(np.isfinite(block.distance))
             print(f"The resting point is {verdict}: the largest growth rate is {block.growth:.3g} /s.{away}")
     for note in result.notes:
         print(f"\n{note}")
@@ -90,18 +84,12 @@ def reproduce_command(options: Namespace) -> None:
         f"Simulated long-run states meet the closed form to {result.closed_form_error:.0e}.\n\nRMSE against {result.credit}"
     )
     print_frame(result.rmse)
-    print(
-        "\nThe paper's claims, at its 30° tuning and at 60°. The tests are dynsim's own, and the baseline is rest."
-    )
+    print("\nThe paper's claims, at its 30° tuning and at 60°. The tests are dynsim's own, and the baseline is rest.")
     rows = []
     for claim, at in result.claims.groupby("claim", sort=False):
         first = at.iloc[0]
         verdicts = [
-            text
-            for row in at.itertuples()
-            for text in (f"{row.measured:.3g}", "holds" if row.holds else "FAILS")
+            text for row in at.itertuples() for text in (f"{row.measured:.3g}", "holds" if row.holds else "FAILS")
         ]
         rows.append([claim, f"{first.quantity} {first.relation} {first.threshold:g}", *verdicts])
-    print_table(
-        ["claim", "test", *(text for width in result.rmse["fwhm"] for text in (f"{width}°", ""))], rows
-    )
+    print_table(["claim", "test", *(text for width in result.rmse["fwhm"] for text in (f"{width}°", ""))], rows)

@@ -36,9 +36,7 @@ def _event_options(parser: Parser) -> None:
 
 
 def _scenario(parser: Parser) -> None:
-    parser.add_argument(
-        "scenario", metavar="SCENARIO", help="a TOML file, a name from `dynsim list`, or a run"
-    )
+    parser.add_argument("scenario", metavar="SCENARIO", help="a TOML file, a name from `dynsim list`, or a run")
     parser.add_argument(
         "--set",
         action="append",
@@ -58,9 +56,7 @@ def _baseline(parser: Parser, default: str | None = "rest") -> None:
 
 
 def _format(parser: Parser) -> None:
-    parser.add_argument(
-        "--format", choices=("png", "pdf", "svg"), default="png", help="of the figures (default: png)"
-    )
+    parser.add_argument("--format", choices=("png", "pdf", "svg"), default="png", help="of the figures (default: png)")
 
 
 def _overwrite(parser: Parser) -> None:
@@ -77,9 +73,7 @@ def _simulating(command: Any) -> None:
         _event_options,
     )
     parser.add_argument("--out", metavar="DIR", help="default: outputs/NAME")
-    parser.add_argument(
-        "--events", metavar="FILE", help="a stimulus table to play in place of the scenario's blocks"
-    )
+    parser.add_argument("--events", metavar="FILE", help="a stimulus table to play in place of the scenario's blocks")
     command("resume", "running", "finish a run that was stopped", _run)
     command("list", "scenarios", "list the shipped scenarios")
     parser = command("new", "scenarios", "copy a shipped scenario to edit", _overwrite)
@@ -119,9 +113,7 @@ def _analysing(command: Any) -> None:
     add("--during", nargs=2, metavar=("START", "STOP"), help="for reverse-correlation: the events to use")
     add("--out", metavar="DIR", help="default: the run's folder")
 
-    parser = command(
-        "export", "analysing", "a CSV row for each event, with mean rates and gains", _run, _overwrite
-    )
+    parser = command("export", "analysing", "a CSV row for each event, with mean rates and gains", _run, _overwrite)
     add = parser.add_argument
     add(
         "--window",
@@ -135,20 +127,14 @@ def _analysing(command: Any) -> None:
 
 
 def _studying(command: Any) -> None:
-    parser = command(
-        "steady", "checking", "the closed form, with no time stepping", _scenario, _baseline, _overwrite
-    )
+    parser = command("steady", "checking", "the closed form, with no time stepping", _scenario, _baseline, _overwrite)
     parser.add_argument("--out", metavar="FILE", help="also write a CSV row for each block and neuron")
     parser = command("validate", "checking", "check long-run states against the closed form", _scenario)
     parser.add_argument("--tolerance", type=float, default=1e-9, help="default: 1e-9")
     parser = command("reproduce", "checking", "draw the paper's figures and test its claims", _format)
-    parser.add_argument(
-        "--out", metavar="DIR", default="outputs/reproduce", help="default: outputs/reproduce"
-    )
+    parser.add_argument("--out", metavar="DIR", default="outputs/reproduce", help="default: outputs/reproduce")
 
-    add = command(
-        "sweep", "searching", "run a grid of values and seeds", _scenario, _baseline, _format
-    ).add_argument
+    add = command("sweep", "searching", "run a grid of values and seeds", _scenario, _baseline, _format).add_argument
     add(
         "--vary",
         action="append",
@@ -163,9 +149,7 @@ def _studying(command: Any) -> None:
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local processes")
     add("--out", metavar="DIR", help="default: outputs/NAME-sweep")
 
-    parser = command(
-        "fit", "searching", "adjust keys to match a table of measurements", _scenario, _format, _overwrite
-    )
+    parser = command("fit", "searching", "adjust keys to match a table of measurements", _scenario, _format, _overwrite)
     _baseline(parser, None)
     add = parser.add_argument
     add("data", metavar="TABLE", help="a file, or cat-v1 for the shipped recordings")
@@ -188,9 +172,7 @@ def _studying(command: Any) -> None:
 
 
 def build_parser() -> Parser:
-    root = Parser(
-        prog="dynsim", description="Simulate gain adaptation in a ring of orientation-tuned neurons."
-    )
+    root = Parser(prog="dynsim", description="Simulate gain adaptation in a ring of orientation-tuned neurons.")
     root.epilog = "Start with: dynsim run adaptation"
     root.add_argument("--version", action="version", version=f"dynsim {__version__}")
     commands = root.add_subparsers(title="commands", metavar="COMMAND", required=True)

@@ -59,9 +59,7 @@ def _conclude(run: Run, seconds: float) -> int:
         rows = np.unique([0, adapted_row(run), len(run) - 1])
         gains = zip(run.read("gains", rows)[:, column], run.time[rows], strict=True)
         print(
-            f"Gain at {run.neuron[column]:.4g}°: "
-            + ", ".join(f"{gain:.3f} at {at:.6g} s" for gain, at in gains)
-            + "."
+            f"Gain at {run.neuron[column]:.4g}°: " + ", ".join(f"{gain:.3f} at {at:.6g} s" for gain, at in gains) + "."
         )
     prefix = "" if path.name == "run.h5" else f"{path.stem}-"
     print_written(path, plots.save(plots.summary(run), path.with_name(f"{prefix}summary.png")))
@@ -76,9 +74,7 @@ def _compare(run: Run, path: Path) -> int:
     with progress_bar("Comparing") as progress:
         result = sweep(run, workers=1, progress=progress)
     write_csv(
-        result.courses.drop(columns=["sem", "low", "high", "seeds"], errors="ignore").rename(
-            columns={"mean": "value"}
-        ),
+        result.courses.drop(columns=["sem", "low", "high", "seeds"], errors="ignore").rename(columns={"mean": "value"}),
         path,
     )
     print_written(

@@ -7,7 +7,7 @@ import numpy as np
 
 from dynsim.base.arrays import Floats
 from dynsim.model.tuning import GaussianTuning, TableTuning
-from dynsim.model.weights import RingWeights, Weights
+from dynsim.model.weights import Weights
 
 
 class Transfer(NamedTuple):
@@ -43,8 +43,3 @@ class Network:
     @property
     def size(self) -> int:
         return len(self.preferred)
-
-    @property
-    def is_ring(self) -> bool:
-        """Whether the network is the same at every orientation."""
-        return isinstance(self.weights, RingWeights) and isinstance(self.drive, GaussianTuning)

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dynsim.base.angles import even_grid
+from dynsim.base.angles import PERIOD, even_grid
 from dynsim.base.arrays import Floats
 from dynsim.base.errors import InputError
 from dynsim.model.network import Network
@@ -50,13 +50,18 @@ class Objective:
         """Fᵀ: the drive of each grid stimulus, (K, N)."""
         return self.network.drive(self.grid)
 
+    def drives_at(self, orientations: Floats) -> Floats:
+        """f(θ) at each orientation; looked up, which is quicker, if there are many and all are on the grid."""
+        index = np.rint(orientations * self.stimuli / PERIOD + self.stimuli // 2).astype(np.int64) % self.stimuli
+        if 4 * len(index) > self.stimuli and np.array_equal(self.grid[index], orientations):
+            return self.drives[index]
+        return self.network.drive(orientations)
+
     @cached_property
     def decoder_factors(self) -> tuple[Floats, Floats]:
         """D as a product of (N, rank) and (rank, K), fitted to the responses at the baseline gains."""
         costs = self.costs
-        left, values, right = np.linalg.svd(
-            self.network.weights.amplify(self.baseline * self.drives).T, False
-        )
+        left, values, right = np.linalg.svd(self.network.weights.amplify(self.baseline * self.drives).T, False)
         if costs.delta > 0:
             weight = costs.reconstruction / self.stimuli
             return left * (weight * values / (weight * values**2 + costs.delta)), right
@@ -77,10 +82,7 @@ class Objective:
         """Q = ρEEᵀ + αMᵀM."""
         amplification = self.network.weights.amplification
         decoded = amplification.T @ self.decoder_factors[0]
-        return (
-            self.costs.reconstruction * decoded @ decoded.T
-            + self.costs.alpha * amplification.T @ amplification
-        )
+        return self.costs.reconstruction * decoded @ decoded.T + self.costs.alpha * amplification.T @ amplification
 
     @cached_property
     def pulls(self) -> Floats:
@@ -92,6 +94,11 @@ class Objective:
         shown = np.flatnonzero(ensemble)
         drives = self.drives[shown]
         return (drives.T * ensemble[shown]) @ drives
+
+    def largest_share(self, matrix: Floats) -> float:
+        """A bound on the norm of matrix∘(F diag(p) Fᵀ) for any p that sums to 1: the worst stimulus's Frobenius norm."""
+        squares = self.drives**2
+        return float(np.sqrt(((squares @ matrix**2) * squares).sum(axis=1).max()))
 
     def normal_equations(self, ensemble: Floats) -> tuple[Floats, Floats]:
         """[Q∘(F diag(p) Fᵀ) + γI] g = ρ(E∘F)p + γg₀, as a matrix and a right-hand side."""

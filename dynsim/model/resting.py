@@ -71,18 +71,14 @@ class _Averaged:
                 return gains
             if gains.min() <= 0:
                 break
-        raise RunError(
-            "the rule has no rest with positive gains in the recurrent-gain circuit. Lower objective.alpha."
-        )
+        raise RunError("the rule has no rest with positive gains in the recurrent-gain circuit. Lower objective.alpha.")
 
     def jacobian(self, gains: Floats) -> Floats:
         matrix = self.matrix(gains)
         if not self.model.circuit.divides_by_gain:
             return matrix
         nudges = 1e-6 * np.eye(len(gains))
-        return matrix + np.column_stack(
-            [(self.matrix(gains + nudge) - matrix) @ gains / 1e-6 for nudge in nudges]
-        )
+        return matrix + np.column_stack([(self.matrix(gains + nudge) - matrix) @ gains / 1e-6 for nudge in nudges])
 
 
 def has_closed_form_rest(model: Model) -> bool:

@@ -45,27 +45,22 @@ def top_harmonics(nodes: int) -> Floats:
     return np.ascontiguousarray(_waves(even_grid(nodes), nodes // 2 - np.arange(2)).T * 2 / nodes)
 
 
-def smooth(objective: Objective) -> bool:
-    """Whether coarse rings can stand in. A baseline with harmonics that none would hold rules them out."""
-    if not objective.network.is_ring:
-        return False
-    spectrum = np.abs(np.fft.rfft(objective.baseline))
-    return bool(spectrum[_first_size(objective.network) :].sum() <= 1e-11 * spectrum.max())
-
-
-def _first_size(network: Network) -> int:
-    assert isinstance(network.drive, GaussianTuning)
-    return 2 * network.drive.harmonics(1e-12) + 5
+def _harmonics(values: Floats) -> int:
+    """The harmonic past which all the rest add up to under 1e-11 of the largest."""
+    spectrum = np.abs(np.fft.rfft(values))
+    return max(int((np.cumsum(spectrum[::-1]) > 1e-11 * spectrum.max()).sum()) - 1, 0)
 
 
 def ring_sizes(objective: Objective) -> list[int]:
-    """The rings to try, smallest first. The last is the network itself."""
-    full, sizes = objective.network.size, []
-    nodes = _first_size(objective.network) if smooth(objective) else full
+    """The rings to try, smallest first. The first holds all of g₀∘f, and the last is the network itself."""
+    network, sizes = objective.network, []
+    nodes = full = network.size
+    if isinstance(network.weights, RingWeights) and isinstance(network.drive, GaussianTuning):
+        nodes = 2 * (network.drive.harmonics(1e-12) + _harmonics(objective.baseline)) + 5
     while nodes < 0.8 * full:
         # One short of a multiple of four is odd and wastes least in the blocked solver.
         sizes.append(nodes | 3)
-        nodes = max(sizes[-1] + 4, int(1.1 * sizes[-1]))
+        nodes = max(sizes[-1] + 4, int(1.2 * sizes[-1]) - 10)
     return [*(size for size in sizes if size < full), full]
 
 

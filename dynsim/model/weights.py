@@ -88,9 +88,7 @@ def kernel_weights(
     kernel: str, fwhm: float, surround_fwhm: float, untuned: float, size: int, preferred: Floats | None
 ) -> Weights:
     """A kernel's W before scaling, on an even ring or else between the given preferred orientations."""
-    offsets = (
-        np.arange(size) * PERIOD / size if preferred is None else np.subtract.outer(preferred, preferred)
-    )
+    offsets = np.arange(size) * PERIOD / size if preferred is None else np.subtract.outer(preferred, preferred)
 
     def gaussian(width: float) -> Floats:
         values = bump(offsets, width)

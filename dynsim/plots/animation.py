@@ -19,9 +19,7 @@ def animate(run: Run, path: StrPath, *, frames: int = 90, baseline: str = "rest"
     """Write `frames` evenly spaced moments of a run as a GIF."""
     path, experiment = Path(path), experiment_of(run)
     if path.suffix.lower() != ".gif" or not 2 <= frames <= 1000:
-        raise InputError(
-            f"{path}: an animation is a .gif file of 2 to 1,000 frames. Mend the ending or the count."
-        )
+        raise InputError(f"{path}: an animation is a .gif file of 2 to 1,000 frames. Mend the ending or the count.")
     row_at(run, None)  # refuses a run with no samples
     rows = spread_rows(0, len(run), frames)
     probe = Probe(experiment, baseline, adapter_of(experiment, adapting_block(experiment)) + even_grid(6))
@@ -50,9 +48,7 @@ def animate(run: Run, path: StrPath, *, frames: int = 90, baseline: str = "rest"
         for line, curve in zip(lines, curves[frame], strict=True):
             line.set_ydata(curve)
         profile.set_ydata(gains[frame, order])
-        title.set_text(
-            plain(f"t = {time:.2f} s, {experiment.stream.trains[block_before(experiment, time)].name}")
-        )
+        title.set_text(plain(f"t = {time:.2f} s, {experiment.stream.trains[block_before(experiment, time)].name}"))
         return []
 
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -20,9 +20,7 @@ def _map(ax: Axes, x: Floats, y: Floats, values: Floats, label: str, signed: boo
     across, up = np.argsort(x), np.argsort(y)
     limit = np.abs(values[np.isfinite(values)]).max(initial=0)
     scale = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if signed else {"cmap": "viridis"}
-    mesh = ax.pcolormesh(
-        x[across], y[up], values[np.ix_(up, across)], shading="nearest", rasterized=True, **scale
-    )  # type: ignore[arg-type]
+    mesh = ax.pcolormesh(x[across], y[up], values[np.ix_(up, across)], shading="nearest", rasterized=True, **scale)
     ax.figure.colorbar(mesh, ax=ax, label=label)
 
 
@@ -47,10 +45,8 @@ def measure(result: Measure, ax: Axes | None = None) -> Axes:
     elif names[1] == "stimulus":
         ax = styled(ax, "stimulus", result.label, title)
         shown = np.arange(len(axes[0])) if len(axes[0]) <= 8 else nearest(axes[0], np.arange(-90, 90, 22.5))
-        for neuron, shade in zip(shown, np.linspace(0, 0.9, len(shown)), strict=True):
-            ax.plot(
-                axes[1], values[neuron], color=colormaps["viridis"](shade), label=degrees(axes[0][neuron])
-            )
+        for row, shade in zip(shown, np.linspace(0, 0.9, len(shown)), strict=True):
+            ax.plot(axes[1], values[row], color=colormaps["viridis"](shade), label=degrees(axes[0][row]))
         legend(ax, title="Preferred", loc="upper left", bbox_to_anchor=(1, 1))
     else:
         ax = styled(ax, names[1], names[0], title)

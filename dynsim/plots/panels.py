@@ -1,6 +1,7 @@
 """Panels that show a run, and the summary made of them. Each reads only the rows that it draws."""
 
 import contextlib
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,7 +25,7 @@ _REPLAYED_SECONDS = 3600
 def _timeline(run: Run, ax: Axes | None, y: str, title: str = "") -> Axes:
     ax, edges = styled(ax, "time", y, title), experiment_of(run).stream.edges / SECOND
     ax.set_xlim(0, edges[-1])
-    for edge in edges[1:-1] if len(edges) < 20 else ():
+    for edge in edges[1:-1] if len(edges) < 10 else ():
         ax.axvline(edge, color=GREY, linewidth=0.6)
     return ax
 
@@ -45,9 +46,7 @@ def stimuli(run: Run, ax: Axes | None = None) -> Axes:
     ax, count = _timeline(run, ax, "stimulus"), event_count(run)
     ax.set(ylabel="Stimulus (°)", ylim=(-96, 96))
     rows = spread_rows(0, count, _EVENTS)
-    onset, duration, angle = (
-        run.read(f"events/{name}", rows) for name in ("onset", "duration", "orientation")
-    )
+    onset, duration, angle = (run.read(f"events/{name}", rows) for name in ("onset", "duration", "orientation"))
     long = duration > ax.get_xlim()[1] / 300
     ax.hlines(angle[long], onset[long], (onset + duration)[long], color="black", linewidth=2)
     ax.plot(onset[~long], angle[~long], ".", color="black", markersize=2, markeredgewidth=0, rasterized=True)
@@ -66,6 +65,9 @@ def _heat_map(run: Run, name: str, label: str, colours: str, ax: Axes | None) ->
     columns = order[nearest(run.neuron[order], angles)]
     extent = (-time[1] / 2, time[-1] + time[1] / 2, -90.0, 90.0)
     image = ax.imshow(values[:, columns].T, colours, origin="lower", aspect="auto", extent=extent)
+    low, high = image.get_clim()
+    if high - low < 1e-6 * abs(high):  # constant values would show their rounding as a pattern
+        image.set_clim(low - 0.05, high + 0.05)
     ax.figure.colorbar(image, cax=ax.inset_axes((1.01, 0, 0.012, 1)), label=label)
     ax.set_xlim(0, time[-1])
     return ax
@@ -73,7 +75,7 @@ def _heat_map(run: Run, name: str, label: str, colours: str, ax: Axes | None) ->
 
 def rates(run: Run, ax: Axes | None = None) -> Axes:
     """Rates by time and preferred orientation."""
-    return _heat_map(run, "rates", "Rate", "magma", ax)
+    return _heat_map(run, "rates", "Rate (a.u.)", "magma", ax)
 
 
 def gains(run: Run, ax: Axes | None = None) -> Axes:
@@ -95,15 +97,12 @@ def gain_traces(run: Run, ax: Axes | None = None) -> Axes:
         return say_instead(ax, "No gains were recorded")
     (time, values), stream, probe = _thinned(run, "gains"), experiment.stream, Probe(experiment, "rest")
     adapter = adapter_of(experiment, adapting_block(experiment))
-    for column, colour in zip(
-        dict.fromkeys(nearest(run.neuron, [adapter, adapter + 90])), (RED, BLUE), strict=False
-    ):
+    for column, colour in zip(dict.fromkeys(nearest(run.neuron, [adapter, adapter + 90])), (RED, BLUE), strict=False):
         ax.plot(time, values[:, column], color=colour, label=f"Neuron at {degrees(run.neuron[column])}")
         if len(stream.trains) <= _BLOCKS:
-            best = [
-                _optimum(probe, block)[experiment.recorded[column]] for block in range(len(stream.trains))
-            ]
-            ax.stairs(best, stream.edges / SECOND, baseline=None, color=colour, linestyle="--", linewidth=1)
+            best = [_optimum(probe, block)[experiment.recorded[column]] for block in range(len(stream.trains))]
+            edges = stream.edges / SECOND
+            ax.hlines(best, edges[:-1], edges[1:], color=colour, linestyle="--", linewidth=1)
     if len(stream.trains) <= _BLOCKS:
         ax.plot([], [], "--", color="black", linewidth=1, label="Optimum of the block")
     legend_above(ax)
@@ -142,17 +141,13 @@ def gain_profile(run: Run, ax: Axes | None = None, *, time: float | str | None =
     return ax
 
 
-def tuning(
-    run: Run, ax: Axes | None = None, *, time: float | str | None = None, baseline: str = "rest"
-) -> Axes:
+def tuning(run: Run, ax: Axes | None = None, *, time: float | str | None = None, baseline: str = "rest") -> Axes:
     """Tuning curves of six neurons before adaptation and at `time`, by default its end."""
     ax, experiment = styled(ax, "stimulus", f"Response, scaled to {baseline}"), experiment_of(run)
     if len(run) == 0:
         return say_instead(ax, "No sample was recorded")
     rows = _before_and_after(run, time)
-    if not records_all_gains(run) and not (
-        run.solver.startswith("exact") and run.time[rows[1]] <= _REPLAYED_SECONDS
-    ):
+    if not records_all_gains(run) and not (run.solver.startswith("exact") and run.time[rows[1]] <= _REPLAYED_SECONDS):
         return say_instead(ax, "Tuning curves need\nevery neuron's gain")
     probe = Probe(experiment, baseline, adapter_of(experiment, adapting_block(experiment)) + even_grid(6))
     for row, values, colour in zip(rows, all_gains(run, rows), (GREY, RED), strict=True):
@@ -168,14 +163,12 @@ def summary(run: Run) -> Figure:
     figure, experiment = new_figure(10, 10), experiment_of(run)
     # Fixed margins: a layout engine would draw the figure twice.
     figure.set_layout_engine("none")
-    over_time = figure.add_gridspec(4, left=0.08, right=0.9, top=0.93, bottom=0.37, hspace=0.25).subplots(
+    over_time: Any = figure.add_gridspec(4, left=0.08, right=0.9, top=0.93, bottom=0.37, hspace=0.25).subplots(
         sharex=True
     )
     for draw, ax in zip((stimuli, rates, gains, gain_traces), over_time, strict=True):
         draw(run, ax).label_outer()
-    left, right = figure.add_gridspec(
-        1, 2, left=0.08, right=0.9, top=0.28, bottom=0.06, wspace=0.25
-    ).subplots()
+    left, right = figure.add_gridspec(1, 2, left=0.08, right=0.9, top=0.28, bottom=0.06, wspace=0.25).subplots()
     gain_profile(run, left)
     try:
         tuning(run, right)

@@ -36,26 +36,20 @@ _RECORDED: dict[str, Any] = {
 }
 
 
-def _both(
-    ax: Axes, x: Floats, simulated: Floats, closed: Floats, colour: str, label: str | None = None
-) -> None:
+def _both(ax: Axes, x: Floats, simulated: Floats, closed: Floats, colour: str, label: str | None = None) -> None:
     ax.plot(x, closed, color=colour, linewidth=1.1, label=label)
     every = slice(len(x) // 2 % (len(x) // 28), None, len(x) // 28)
     ax.plot(x[every], simulated[every], "o", color=colour, markersize=2.8)
 
 
 def _finish(figure: Figure, variants: tuple[str, ...] = (), credit: str = "") -> Figure:
-    keys = [
-        Line2D([], [], color=_VARIANTS[name][1], linewidth=4, label=_VARIANTS[name][0]) for name in variants
-    ]
+    keys = [Line2D([], [], color=_VARIANTS[name][1], linewidth=4, label=_VARIANTS[name][0]) for name in variants]
     keys += [Line2D([], [], color=GREY, marker="o", markersize=3, linestyle="", label="Simulated")]
     keys += [Line2D([], [], color=GREY, label="Closed form")]
     if credit:
         keys.append(Line2D([], [], label="Cat V1", **_RECORDED))
-        figure.supxlabel(textwrap.fill(credit, 190), fontsize="x-small", color=GREY)
-    figure.legend(
-        handles=keys, loc="outside upper center", ncols=len(keys), frameon=False, title="Baseline: rest"
-    )
+        figure.supxlabel(textwrap.fill(credit, 220), fontsize="x-small", color=GREY)
+    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys), frameon=False, title="Baseline: rest")
     return figure
 
 
@@ -65,9 +59,7 @@ def _tuning(result: "Reproduction") -> Figure:
         case = paper.cases["full"]
         for view, ax in zip(("uniform", "adapted"), row, strict=True):
             styled(ax, "stimulus", "Scaled response", f"{_VIEWS[view]}; {paper.width}° tuning").label_outer()
-            curves = [
-                evaluate("tuning", getattr(views, view)).values for views in (case.simulated, case.closed)
-            ]
+            curves = [evaluate("tuning", getattr(views, view)).values for views in (case.simulated, case.closed)]
             for neuron in nearest(case.preferred, even_grid(6)):
                 _both(
                     ax,
@@ -83,9 +75,7 @@ def _equalisation(result: "Reproduction") -> Figure:
     figure = new_figure(11, 6.5)
     for paper, row in zip(result._papers, figure.subplots(2, 3, sharey=True), strict=True):
         case = paper.cases["full"]
-        for (view, title), name, ax in zip(
-            _VIEWS.items(), (None, "mean-unadapted", "mean"), row, strict=True
-        ):
+        for (view, title), name, ax in zip(_VIEWS.items(), (None, "mean-unadapted", "mean"), row, strict=True):
             means = [evaluate("mean", getattr(views, view)).values for views in (case.simulated, case.closed)]
             error = f"; RMSE {case.rmse(means[0], paper.recorded[name]):.3f}" if name else ""
             styled(ax, "preferred", MEASURES["mean"].label, f"{title}; {paper.width}°{error}").label_outer()
@@ -111,9 +101,7 @@ def _changes(result: "Reproduction", variants: tuple[str, ...]) -> Figure:
                 case = paper.cases[variant]
                 _both(ax, case.preferred, case.simulated[name], case.closed[name], _VARIANTS[variant][1])
             if name in paper.recorded:
-                ax.errorbar(
-                    *paper.recorded[name], None if name == "shift" else 0.05, elinewidth=0.7, **_RECORDED
-                )
+                ax.errorbar(*paper.recorded[name], None if name == "shift" else 0.05, elinewidth=0.7, **_RECORDED)
     return _finish(figure, variants, f"{result.credit} Maxima and minima are read to ±0.05.")
 
 
@@ -127,9 +115,7 @@ def _covariance(result: "Reproduction") -> Figure:
     limit = max(np.abs(pair[0]).max() for pair in matrices.values())
     for (view, (simulated, closed)), top, below in zip(matrices.items(), maps, slices, strict=True):
         styled(top, "preferred", "preferred", f"{_VIEWS[view]}; {result._papers[0].width}° tuning")
-        image = top.imshow(
-            simulated, "RdBu_r", vmin=-limit, vmax=limit, origin="lower", extent=(-90, 90, -90, 90)
-        )
+        image = top.imshow(simulated, "RdBu_r", vmin=-limit, vmax=limit, origin="lower", extent=(-90, 90, -90, 90))
         styled(below, "preferred", MEASURES["covariance"].label).label_outer()
         for angle, colour in ((0, RED), (-45, GREEN), (-90, BLUE)):
             neuron = nearest(case.preferred, angle)
@@ -142,9 +128,7 @@ def _covariance(result: "Reproduction") -> Figure:
 def _kernels(result: "Reproduction") -> Figure:
     figure, paper = new_figure(12, 3.9), result._papers[0]
     kernels, *curves = figure.subplots(1, 3)
-    styled(kernels, "preferred", "Weight onto the neuron at 0°").axhline(
-        0, color=GREY, linestyle=":", linewidth=0.8
-    )
+    styled(kernels, "preferred", "Weight onto the neuron at 0°").axhline(0, color=GREY, linestyle=":", linewidth=0.8)
     for variant, ax in zip(("full", "mexican hat"), curves, strict=True):
         case, (label, colour) = paper.cases[variant], _VARIANTS[variant]
         kernels.plot(
@@ -152,9 +136,7 @@ def _kernels(result: "Reproduction") -> Figure:
             case.experiment.objective.network.weights.matrix[len(case.preferred) // 2],
             color=colour,
         )
-        styled(ax, "stimulus", "Scaled response", f"{label}, adapted; {paper.width}° tuning").set_ylim(
-            -0.1, 1.02
-        )
+        styled(ax, "stimulus", "Scaled response", f"{label}, adapted; {paper.width}° tuning").set_ylim(-0.1, 1.02)
         for neuron in nearest(case.preferred, [-45, 0, 45]):
             _both(ax, case.grid, case.simulated["tuning"][neuron], case.closed["tuning"][neuron], colour)
     return _finish(figure, ("full", "mexican hat"))
@@ -174,12 +156,9 @@ def _bootstrap(ax: Axes, paper: "Paper") -> None:
     }
     everything = np.concatenate(list(paper.bootstrap.values()))
     for name, (label, colour) in groups.items():
-        ax.hist(
-            paper.bootstrap[name], np.histogram_bin_edges(everything, 150).tolist(), color=colour, label=label
-        )
-        ax.plot(
-            paper.closed_errors[name], 1, "v", color=colour, transform=ax.get_xaxis_transform(), clip_on=False
-        )
+        ax.hist(paper.bootstrap[name], np.histogram_bin_edges(everything, 150).tolist(), color=colour, label=label)
+        ax.plot(paper.closed_errors[name], 0.97, "v", color=colour, transform=ax.get_xaxis_transform(), clip_on=False)
+    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
     ax.plot([], [], "v", color=GREY, label="Closed-form mean")
 
 

@@ -30,11 +30,7 @@ def _short(value: Any) -> str:
 
 
 def _colours(count: int) -> list[Any]:
-    return (
-        list(COLOURS[:count])
-        if count <= len(COLOURS)
-        else list(colormaps["viridis"](np.linspace(0, 0.9, count)))
-    )
+    return list(COLOURS[:count]) if count <= len(COLOURS) else list(colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 
 def _varied(result: "Sweep") -> list[str]:
@@ -58,28 +54,22 @@ def sweep(result: "Sweep", column: str | None = None, ax: Axes | None = None) ->
     if not result.labels:
         return say_instead(styled(ax), "Every point failed")
     names = {
-        f"{name}_{part}": text.format(label)
-        for name, label in result.labels.items()
-        for part, text in _PARTS.items()
+        f"{name}_{part}": text.format(label) for name, label in result.labels.items() for part, text in _PARTS.items()
     }
     column = column or next(iter(names))
     choose("column", column, dict.fromkeys(result.table.select_dtypes("number")))
     keys, label = _varied(result) or ["seed"], textwrap.fill(names.get(column, plain(column)), 40)
     axes = [plain(result.axes.get(key, key)) for key in keys]
-    grouped = result.table.groupby(keys[:2], sort=all(result.table[key].dtype.kind in "if" for key in keys))[
-        column
-    ]
+    grouped = result.table.groupby(keys[:2], sort=all(result.table[key].dtype.kind in "if" for key in keys))[column]
     if len(keys) > 1:
         ax = styled(ax, axes[0], axes[1], f"Mean over {', '.join(axes[2:])}" if axes[2:] else "")
         _heat_map(ax, grouped.mean().unstack(0, sort=False), label)
         return ax
     ax, means = styled(ax, axes[0], label), grouped.mean()
     numeric = means.index.dtype.kind in "if"
-    x = means.index.to_numpy() if numeric else [_short(value) for value in means.index]
+    x: Any = means.index.to_numpy() if numeric else [_short(value) for value in means.index]
     errors = grouped.sem()
-    ax.errorbar(
-        x, means, errors.fillna(0), fmt="o-" if numeric else "o", color=BLUE, label="Mean ± SEM across seeds"
-    )
+    ax.errorbar(x, means, errors.fillna(0), fmt="o-" if numeric else "o", color=BLUE, label="Mean ± SEM across seeds")
     if numeric and min(x) > 0 and max(x) / min(x) >= 20:
         ax.set_xscale("log")
     if errors.notna().any():
@@ -126,7 +116,7 @@ def fit(result: "Fit") -> Figure:
     cells = figure.add_gridspec(2, len(measures) + mapped, height_ratios=(3, 1))
     for column, (name, rows) in enumerate(measures):
         definition = MEASURES.get(name.removesuffix("-unadapted"))
-        label = (definition.label if definition else "Rate") + ", unadapted" * name.endswith("-unadapted")
+        label = (definition.label if definition else "Rate (a.u.)") + ", unadapted" * name.endswith("-unadapted")
         x, axis = (
             ("time", "time")
             if in_time

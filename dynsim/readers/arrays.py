@@ -21,7 +21,7 @@ def split_name(source: str) -> tuple[Path, str | None]:
 
 
 def _variables(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in values.items():
         found |= _variables(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
     return found
@@ -31,9 +31,7 @@ def _named(path: Path, name: str | None, arrays: Any) -> Any:
     if name is None and len(arrays) == 1:
         name = next(iter(arrays))
     if name not in arrays:
-        raise InputError(
-            f'{path}: say which array is meant, as "{path.name}:NAME". It holds: {listing(arrays)}.'
-        )
+        raise InputError(f'{path}: say which array is meant, as "{path.name}:NAME". It holds: {listing(arrays)}.')
     return arrays[name]
 
 
@@ -65,13 +63,9 @@ def read_array(source: Any) -> Floats:
     except ValueError:
         raise InputError("the rows differ in length. Give a rectangular array.") from None
     if array.dtype.kind not in "fiub" or array.size == 0 or array.ndim > 2:
-        raise InputError(
-            f"this is {array.dtype} of shape {array.shape}. Give a vector or matrix of real numbers."
-        )
+        raise InputError(f"this is {array.dtype} of shape {array.shape}. Give a vector or matrix of real numbers.")
     array = np.array(array, dtype=float, order="C")
     if not np.isfinite(array).all():
         place = tuple(int(index) for index in np.argwhere(~np.isfinite(array))[0])
-        raise InputError(
-            f"the value at {list(place)}, counting from 0, is {array[place]}. Make every value finite."
-        )
+        raise InputError(f"the value at {list(place)}, counting from 0, is {array[place]}. Make every value finite.")
     return array

@@ -12,9 +12,7 @@ from dynsim.base.errors import InputError
 MISSING = {"", "none", "null", "n/a", "na", "nan", "#n/a", "<na>", "nat", "-", "--", "[]"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
-_GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")
-}
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")}
 
 
 class Numbers(NamedTuple):
@@ -38,9 +36,7 @@ def looks_numeric(cell: object) -> bool:
 def decimal_mark(columns: Iterable[Floats]) -> str:
     """`point` or `comma`, from the numbers themselves."""
     texts = [cell for column in columns if column.dtype == object for cell in column if type(cell) is str]
-    commas = [
-        text for text in map(_tidy, {text for text in texts if "," in text}) if _WITH_COMMA.fullmatch(text)
-    ]
+    commas = [text for text in map(_tidy, {text for text in texts if "," in text}) if _WITH_COMMA.fullmatch(text)]
     if not commas:
         return "point"
     point = next((text for text in texts if "." in text and _NUMBER.fullmatch(_tidy(text))), None)
@@ -101,9 +97,7 @@ def _slowly(column: Floats, decimal: str) -> Numbers:
 def matches(column: Floats, wanted: Iterable[str | float], decimal: str) -> Flags:
     """Which cells equal one of `wanted`: as numbers where both are, and otherwise as text in any case."""
     texts = {text_of(value).casefold() for value in wanted}
-    found = np.isin(
-        numbers(column, decimal).values, [float(text) for text in texts if _NUMBER.fullmatch(text)]
-    )
+    found = np.isin(numbers(column, decimal).values, [float(text) for text in texts if _NUMBER.fullmatch(text)])
     if column.dtype == object and not all(_NUMBER.fullmatch(text) for text in texts):
         found |= np.fromiter((text_of(cell).casefold() in texts for cell in column), bool, len(column))
     return found

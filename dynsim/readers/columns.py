@@ -28,9 +28,7 @@ def _column(table: Table, index: int) -> Choice:
 
 def find_column(table: Table, name: str, option: str) -> int:
     exact = [index for index, column in enumerate(table.columns) if column == name]
-    found = exact or [
-        index for index, column in enumerate(table.columns) if squeezed(column) == squeezed(name)
-    ]
+    found = exact or [index for index, column in enumerate(table.columns) if squeezed(column) == squeezed(name)]
     if len(found) > 1:
         raise InputError(f"--{option}: {len(found)} columns are named {name!r}. Rename all but one.")
     if not found:
@@ -69,11 +67,7 @@ def _partner(table: Table, onset: Choice | None) -> list[int]:
         ("start", "end"),
         ("stimon", "stimoff"),
     )
-    names = (
-        {squeezed(onset.name).replace(a, b) for a, b in pairs if a in squeezed(onset.name)}
-        if onset
-        else set()
-    )
+    names = {squeezed(onset.name).replace(a, b) for a, b in pairs if a in squeezed(onset.name)} if onset else set()
     return [index for index, name in enumerate(table.columns) if squeezed(name) in names]
 
 
@@ -83,9 +77,7 @@ def _several(table: Table, role: str, found: list[int]) -> InputError:
 
 
 def choose_columns(table: Table, options: EventOptions) -> dict[str, Choice]:
-    chosen = {
-        role: _given(table, role, value) for role in ROLES if (value := getattr(options, role)) is not None
-    }
+    chosen = {role: _given(table, role, value) for role in ROLES if (value := getattr(options, role)) is not None}
 
     def search(role: str) -> list[int]:
         return candidates(table, role, {choice.column for choice in chosen.values()})
@@ -99,9 +91,7 @@ def choose_columns(table: Table, options: EventOptions) -> dict[str, Choice]:
     if "duration" in chosen and "offset" in chosen:
         raise InputError("--duration and --offset both say when an event ends. Give one of them.")
     if "gap" in chosen and ("onset" in chosen or "offset" in chosen):
-        raise InputError(
-            "--gap places each event after the last, so it cannot go with --onset or --offset. Drop one."
-        )
+        raise InputError("--gap places each event after the last, so it cannot go with --onset or --offset. Drop one.")
     settle("orientation", [0] if len(table.columns) == 1 and not table.has_header else search("orientation"))
     if "orientation" not in chosen:
         raise InputError(

@@ -34,9 +34,7 @@ def read_events(source: Any, **options: Any) -> EventTable:
     **options
         The options of `dynsim events`, such as ``orientation="centre"`` or ``time_unit="ms"``.
     """
-    table = interpret(
-        Path(source) if isinstance(source, os.PathLike) else source, checked(EventOptions, options)
-    )
+    table = interpret(Path(source) if isinstance(source, os.PathLike) else source, checked(EventOptions, options))
     for caution in table.cautions:
         warn(caution)
     return table
@@ -62,9 +60,7 @@ class _Reading:
         self.rows, self.cells = table.read(sorted({*used.values(), *self.conditions} or {0}))
         if len(self.rows) == 0:
             raise InputError("the table has no rows below its header. Add a row for each event.")
-        self.decimal = options.decimal or decimal_mark(
-            self.cells[i] for role, i in used.items() if role != "label"
-        )
+        self.decimal = options.decimal or decimal_mark(self.cells[i] for role, i in used.items() if role != "label")
         self.kept = np.ones(len(self.rows), bool)
         self.adjusted: dict[str, Ints] = {}
         self.units: dict[str, str] = {}
@@ -85,15 +81,11 @@ class _Reading:
         if len(bad) and choice.column is not None:
             more = f" (and {len(bad) - 1:,} more rows)" if len(bad) > 1 else ""
             value = text_of(self.cells[choice.column][bad[0]])
-            raise InputError(
-                f"row {self.rows[bad[0]]}{more}, column {choice.name!r}: {value!r:.60} {problem}"
-            )
+            raise InputError(f"row {self.rows[bad[0]]}{more}, column {choice.name!r}: {value!r:.60} {problem}")
 
     def _numbers(self, role: str, remedy: str, excused: Flags | bool = False) -> Floats:
         choice = self.chosen[role]
-        column = (
-            np.full(len(self.rows), choice.constant) if choice.column is None else self.cells[choice.column]
-        )
+        column = np.full(len(self.rows), choice.constant) if choice.column is None else self.cells[choice.column]
         values, unreadable = numbers(column, self.decimal)
         self._refuse(unreadable & ~np.asarray(excused), role, f"is not a finite number. {remedy}")
         return values
@@ -102,17 +94,11 @@ class _Reading:
         """Onsets and offsets in seconds, for the rows that are kept."""
         chosen = {role: self.chosen[role] for role in TIME_ROLES if role in self.chosen}
         raw = {role: self._numbers(role, "Mend it, or leave such rows out with --where.") for role in chosen}
-        self.units |= timing.time_units(
-            chosen, {role: values[self.kept] for role, values in raw.items()}, self.options
-        )
-        times = {
-            role: timing.in_seconds(values, self.units[role], self.options) for role, values in raw.items()
-        }
+        self.units |= timing.time_units(chosen, {role: values[self.kept] for role, values in raw.items()}, self.options)
+        times = {role: timing.in_seconds(values, self.units[role], self.options) for role, values in raw.items()}
         ending = "offset" if "offset" in times else "duration"
         duration = times["offset"] - times["onset"] if ending == "offset" else times["duration"]
-        self._refuse(
-            duration < 0, ending, "ends the event before it starts. Mend it, or name another column."
-        )
+        self._refuse(duration < 0, ending, "ends the event before it starts. Mend it, or name another column.")
         if "onset" not in times:
             times["onset"] = self._play_in_order(duration, times.get("gap"))
         self._skip(np.isnan(times["onset"] + duration), "no time")
@@ -164,9 +150,7 @@ class _Reading:
         if column is not None:
             coded = matches(self.cells[column], ["blank", *(options.blank or [])], self.decimal)
         angle = self._numbers("orientation", "If it marks a blank, pass it to --blank.", coded)
-        self._refuse(
-            (np.abs(angle) > 1e6) & ~coded, "orientation", "is no angle. If it marks a blank, use --blank."
-        )
+        self._refuse((np.abs(angle) > 1e6) & ~coded, "orientation", "is no angle. If it marks a blank, use --blank.")
         if self._unit("orientation", options.angle_unit and options.angle_unit[:3], ("deg", "rad")) == "rad":
             angle = np.degrees(angle)
         blank, contrast = coded | np.isnan(angle), np.ones(len(angle))
@@ -186,9 +170,7 @@ class _Reading:
         mirrored = lone is not None and -lone in distinct and not (lone == -1 and distinct[-1] > 45)
         if lone is None or mirrored or lone != round(lone) or (lone == -90 and distinct[-1] < 90):
             return []
-        return [
-            f"{lone:g} is the only negative angle, and may be a code for blank. If so, use --blank {lone:g}."
-        ]
+        return [f"{lone:g} is the only negative angle, and may be a code for blank. If so, use --blank {lone:g}."]
 
     def _lead_in(self, first: float, first_row: int, any_first: float) -> float:
         """The seconds to drop from the start of the file's clock."""
@@ -207,9 +189,7 @@ class _Reading:
 
     def events(self) -> EventTable:
         for index, values in self.conditions.items():
-            self._skip(
-                ~matches(self.cells[index], values, self.decimal), f"--where {self.table.columns[index]}"
-            )
+            self._skip(~matches(self.cells[index], values, self.decimal), f"--where {self.table.columns[index]}")
         onset, offset = self._times()
         angle, contrast, blank = self._stimuli()
         shown = np.flatnonzero(self.kept & ~blank)

@@ -72,8 +72,6 @@ def table_from_rows(name: str, rows: Callable[[], Rows], named: Collection[str])
             for index, column in kept.items():
                 column.append(cells[index])
         check_rows(len(numbers))
-        return np.array(numbers, np.int64), {
-            index: np.fromiter(kept[index], object, len(numbers)) for index in wanted
-        }
+        return np.array(numbers, np.int64), {index: np.fromiter(kept[index], object, len(numbers)) for index in wanted}
 
     return Table(name, columns, read, found is not None)

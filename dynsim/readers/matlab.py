@@ -27,9 +27,7 @@ def read_matlab(path: Path) -> dict[str, Any]:
     except InputError:
         raise
     except Exception as error:  # the parsers raise many kinds for a damaged file
-        raise InputError(
-            f"{path}: cannot be read as a MATLAB file ({error}). Save it again with -v7."
-        ) from None
+        raise InputError(f"{path}: cannot be read as a MATLAB file ({error}). Save it again with -v7.") from None
 
 
 def _from_v5(value: Any) -> Any:

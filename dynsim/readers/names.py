@@ -57,11 +57,7 @@ def fit(name: str, role: str) -> int:
     """2 for one of the role's usual names, 1 for a name that hints at it, and otherwise 0."""
     parts = words(name)
     bare = "".join(word for word in parts if word not in UNIT_WORDS)
-    if (
-        bare in USUAL[role]
-        or "".join(parts) in USUAL[role]
-        or (role == "onset" and parts in (["frame"], ["frames"]))
-    ):
+    if bare in USUAL[role] or "".join(parts) in USUAL[role] or (role == "onset" and parts in (["frame"], ["frames"])):
         return 2
     return int(bool(_HINTS[role].intersection(parts)))
 

@@ -18,13 +18,9 @@ def read_rule(path: Path, name: str | None) -> Any:
     try:
         exec(compile(text, str(path), "exec"), scope)
     except Exception as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         place = f" at line {lines[-1]}" if lines else ""
-        raise InputError(
-            f"adaptation.rule: {path} fails{place}: {type(error).__name__}: {error}. Mend it."
-        ) from None
+        raise InputError(f"adaptation.rule: {path} fails{place}: {type(error).__name__}: {error}. Mend it.") from None
     functions = [key for key, value in scope.items() if inspect.isfunction(getattr(value, "py_func", value))]
     if name not in functions:
         raise InputError(

@@ -22,15 +22,10 @@ def _sheets(path: Path, named: Collection[str]) -> Iterator[Table]:
 
     with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > LARGEST_UNPACKED:
-            raise InputError(
-                f"the workbook unpacks to over {LARGEST_UNPACKED / 1e9:.0f} GB. Save the sheet as CSV."
-            )
+            raise InputError(f"the workbook unpacks to over {LARGEST_UNPACKED / 1e9:.0f} GB. Save the sheet as CSV.")
     try:
         with CalamineWorkbook.from_path(path) as book:
-            sheets = {
-                name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-                for name in book.sheet_names
-            }
+            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
     except (CalamineError, OSError) as error:
         raise InputError(f"this cannot be read as a workbook ({error}). Save it again, or as CSV.") from None
     for name, cells in sheets.items():
@@ -42,9 +37,7 @@ def _matlab_tables(name: str, value: Any) -> Iterator[Table]:
     if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
         yield from_columns(name, [(field, [item.get(field) for item in value]) for field in value[0]])
     elif isinstance(value, dict):
-        fields = [
-            (key, item) for key, item in value.items() if item is not None and not isinstance(item, dict)
-        ]
+        fields = [(key, item) for key, item in value.items() if item is not None and not isinstance(item, dict)]
         if fields:
             yield from_columns(name or "variables", fields)
         for key, item in value.items():
@@ -68,19 +61,9 @@ def _nwb(path: Path) -> Iterator[Table]:
         with h5py.File(path, "r") as file:
             for name, group in file.get("intervals", {}).items():
                 # A column with an `_index` beside it holds a list for each row.
-                plain = [
-                    key
-                    for key in group
-                    if not key.endswith("_index") or key.removesuffix("_index") not in group
-                ]
-                plain = [
-                    key
-                    for key in plain
-                    if f"{key}_index" not in group and isinstance(group[key], h5py.Dataset)
-                ]
-                yield from_columns(
-                    name, [(key, dataset_values(group[key])) for key in plain if group[key].ndim == 1]
-                )
+                plain = [key for key in group if not key.endswith("_index") or key.removesuffix("_index") not in group]
+                plain = [key for key in plain if f"{key}_index" not in group and isinstance(group[key], h5py.Dataset)]
+                yield from_columns(name, [(key, dataset_values(group[key])) for key in plain if group[key].ndim == 1])
     except (OSError, KeyError) as error:
         raise InputError(f"this cannot be read as an NWB file ({error}). Check that it is whole.") from None
 
@@ -94,9 +77,7 @@ def _in_memory(source: Any) -> Table:
     if array.dtype.names:
         return from_columns("table", [(name, array[name]) for name in array.dtype.names])
     if not 1 <= array.ndim <= 2:
-        raise InputError(
-            f"{source!r:.60} is not a table. Pass a path, a DataFrame, a dict of arrays or an array."
-        )
+        raise InputError(f"{source!r:.60} is not a table. Pass a path, a DataFrame, a dict of arrays or an array.")
     return from_matrix("table", array)
 
 

@@ -24,9 +24,7 @@ class Table:
 
 def check_rows(count: int) -> None:
     if count > MOST_ROWS:
-        raise InputError(
-            f"the table has over {MOST_ROWS:,} rows, which is the limit. Split it into several files."
-        )
+        raise InputError(f"the table has over {MOST_ROWS:,} rows, which is the limit. Split it into several files.")
 
 
 def unnamed(count: int) -> list[str]:
@@ -59,9 +57,7 @@ def from_columns(name: str, columns: Sequence[tuple[Any, Any]], has_header: bool
             raise InputError(f"the columns do not line up: {shapes}. Give one value a row in each.")
         count = next(iter(lengths.values()), (1,))[0]
         check_rows(count)
-        return np.arange(1, count + 1), {
-            index: np.broadcast_to(array, count) for index, array in arrays.items()
-        }
+        return np.arange(1, count + 1), {index: np.broadcast_to(array, count) for index, array in arrays.items()}
 
     return Table(name, names, read, has_header)
 

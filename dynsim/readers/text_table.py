@@ -32,16 +32,12 @@ def _rows(encoded: bytes, separator: str, strict: bool = True) -> Rows:
             if strict and reader.line_num > last + 1:
                 inside = [line for cell in cells for line in cell.split("\n")[1:]]
                 if any(looks_numeric(line.split(separator)[0]) and separator in line for line in inside):
-                    raise InputError(
-                        f"row {last + 1} opens a quote that runs over later rows. Close or remove it."
-                    )
+                    raise InputError(f"row {last + 1} opens a quote that runs over later rows. Close or remove it.")
             yield last + 1, cells
             last = reader.line_num
     except csv.Error as error:
         if strict:
-            raise InputError(
-                f"row {last + 1} cannot be read: {error}. Look there for an unclosed quote."
-            ) from None
+            raise InputError(f"row {last + 1} cannot be read: {error}. Look there for an unclosed quote.") from None
 
 
 def _choose_separator(encoded: bytes, named: Collection[str]) -> str:
@@ -95,20 +91,14 @@ def read_matrix(path: Path) -> Floats:
     count = width(rows[0][1])
     for number, cells in rows:
         if width(cells) != count:
-            raise InputError(
-                f"{path}: row {number} has {width(cells)} values, and the first has {count}. Mend it."
-            )
+            raise InputError(f"{path}: row {number} has {width(cells)} values, and the first has {count}. Mend it.")
     grid = np.array([cells[:count] for _, cells in rows], object)
     try:
         values = numbers(grid.ravel(), decimal_mark([grid.ravel()])).values.reshape(grid.shape)
     except InputError as error:
-        raise InputError(
-            f"{path}: {str(error).partition('. Say')[0]}. Save it with decimal points."
-        ) from None
+        raise InputError(f"{path}: {str(error).partition('. Say')[0]}. Save it with decimal points.") from None
     for row, column in np.argwhere(np.isnan(values))[:1]:
-        raise InputError(
-            f"{path}: row {rows[row][0]}, column {column + 1} is {grid[row, column]!r}. Make it a number."
-        )
+        raise InputError(f"{path}: row {rows[row][0]}, column {column + 1} is {grid[row, column]!r}. Make it a number.")
     if len(values) > 1 and count > 2 and np.array_equal(values[0], np.arange(count)):
         raise InputError(f"{path}: the first row counts 0, 1, 2, … like a header. Save the numbers alone.")
     return values

@@ -17,9 +17,7 @@ def time_units(chosen: dict[str, Choice], values: dict[str, Floats], options: Ev
     stated = "frames" if options.time_unit == "frame" else options.time_unit
     marked = {choice.unit for choice in chosen.values() if choice.column is not None}
     if stated and marked and None not in marked and stated not in marked and "samples" not in marked:
-        raise InputError(
-            f"--time-unit: the columns' names say {listing(marked)}, not {stated}. Drop the option."
-        )
+        raise InputError(f"--time-unit: the columns' names say {listing(marked)}, not {stated}. Drop the option.")
     units = {}
     for role, choice in chosen.items():
         unit = choice.unit or stated or ("frames" if options.frame_rate else "s")
@@ -55,17 +53,13 @@ def one_after_another(duration: Floats, gap: Floats) -> Floats:
     return np.append(0.0, np.cumsum(whole) + np.cumsum(ticks - whole)) / SECOND
 
 
-def trim_overlaps(
-    onset: Ints, offset: Ints, rows: Ints, options: EventOptions, rounding: int
-) -> tuple[Ints, Ints]:
+def trim_overlaps(onset: Ints, offset: Ints, rows: Ints, options: EventOptions, rounding: int) -> tuple[Ints, Ints]:
     """The offsets with small overlaps trimmed, and the rows trimmed. Up to `rounding` ticks is no overlap or gap."""
     overlap = offset[:-1] - onset[1:]
     frame = SECOND * (1.001 / options.frame_rate if options.frame_rate else _USUAL_FRAME) + rounding
     refused = np.flatnonzero((overlap > frame) | (onset[:-1] == onset[1:]))
     if len(refused):
-        pairs = listing(
-            (f"rows {rows[i]} and {rows[i + 1]} by {format_time(overlap[i])}" for i in refused), 3
-        )
+        pairs = listing((f"rows {rows[i]} and {rows[i + 1]} by {format_time(overlap[i])}" for i in refused), 3)
         raise InputError(
             f"events overlap by more than a frame, or start together: {pairs}. One stimulus shows at a time. Check that "
             "onset and duration are in the same --time-unit, name other columns with --onset, --duration or "

@@ -34,9 +34,7 @@ def prepare(source: ScenarioLike | Experiment, overrides: Overrides = None) -> E
     if isinstance(source, Mapping):
         return Experiment(*gather(from_dict(source, overrides)))
     if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"scenario: {source!r:.60} is not one. Pass a path, a shipped name, a dict or a Scenario."
-        )
+        raise InputError(f"scenario: {source!r:.60} is not one. Pass a path, a shipped name, a dict or a Scenario.")
     path = locate(source)
     if path.suffix == ".h5":
         return prepare(StoredRun(path).experiment(), overrides)
@@ -77,9 +75,7 @@ def load(path: StrPath) -> Run:
     run = StoredRun(run_path(path)).as_run()
     if run.status != "complete":
         remedy = " Finish it with `dynsim resume`." if run.status == "running" else ""
-        warn(
-            f"{run.path}: this run is not complete; its status is {run.status!r}, with {len(run):,} samples.{remedy}"
-        )
+        warn(f"{run.path}: this run is not complete; its status is {run.status!r}, with {len(run):,} samples.{remedy}")
     return run
 
 

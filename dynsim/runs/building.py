@@ -34,9 +34,7 @@ def _weights(scenario: Scenario, inputs: Inputs, preferred: Floats | None) -> We
     weights: Weights
     if table.weights is not None:
         require_dense(size, "your own W")
-        weights = DenseWeights(
-            _shaped("recurrence.weights", inputs.array(table.weights), (size, size), "N×N")
-        )
+        weights = DenseWeights(_shaped("recurrence.weights", inputs.array(table.weights), (size, size), "N×N"))
         unused = sorted({"kernel", "fwhm", "surround_fwhm", "untuned"} & table.model_fields_set)
         if unused:
             warn(f"recurrence: {', '.join(unused)} has no effect, since `weights` gives W.")
@@ -44,9 +42,7 @@ def _weights(scenario: Scenario, inputs: Inputs, preferred: Floats | None) -> We
     else:
         if preferred is not None:
             require_dense(size, "a list of preferred orientations")
-        weights = kernel_weights(
-            table.kernel, table.fwhm, table.surround_fwhm, table.untuned, size, preferred
-        )
+        weights = kernel_weights(table.kernel, table.fwhm, table.surround_fwhm, table.untuned, size, preferred)
         rescale = table.kernel != "none"
     if rescale:
         if weights.norm < 1e-12:
@@ -72,9 +68,7 @@ def _table_tuning(scenario: Scenario, inputs: Inputs, preferred: Floats) -> Tabl
     meaning = "a row for each neuron, a column for each orientation"
     table = _shaped("network.tuning", inputs.array(network.tuning), (network.neurons, len(angles)), meaning)
     if not table.any():
-        raise InputError(
-            "network.tuning: the table is all zeros. Give the drive of each neuron at each orientation."
-        )
+        raise InputError("network.tuning: the table is all zeros. Give the drive of each neuron at each orientation.")
     if np.median(np.abs(fold(angles[table.argmax(axis=1)] - preferred))) > 10 + 90 / len(angles):
         warn(
             "network.tuning: the rows peak far from the neurons' preferred orientations. Rows and columns are "
@@ -86,9 +80,7 @@ def _table_tuning(scenario: Scenario, inputs: Inputs, preferred: Floats) -> Tabl
 def build_network(scenario: Scenario, inputs: Inputs) -> Network:
     table, given = scenario.network, None
     if table.preferred is not None:
-        given = fold(
-            _shaped("network.preferred", inputs.array(table.preferred), (table.neurons,), "one a neuron")
-        )
+        given = fold(_shaped("network.preferred", inputs.array(table.preferred), (table.neurons,), "one a neuron"))
     preferred = even_grid(table.neurons) if given is None else given
     drive: GaussianTuning | TableTuning = GaussianTuning(preferred, table.tuning_fwhm)
     if table.tuning is not None:
@@ -106,7 +98,5 @@ def build_objective(scenario: Scenario, inputs: Inputs) -> Objective:
     if table.baseline == "alternate":
         baseline = on_enough_nodes(objective, lambda ring: deque(alternate(ring), maxlen=1)[0].baseline)
     else:
-        baseline = _shaped(
-            "objective.baseline", inputs.array(table.baseline), (network.size,), "one gain a neuron"
-        )
+        baseline = _shaped("objective.baseline", inputs.array(table.baseline), (network.size,), "one gain a neuron")
     return replace(objective, baseline=baseline)

@@ -25,17 +25,13 @@ def _refuse_differences(what: str, before: dict[str, Any], now: dict[str, Any]) 
         changes = listing(
             (f"{key} was {before.get(key, 'unset')} and is {now.get(key, 'unset')}" for key in changed), 8
         )
-        raise InputError(
-            f"{what} has changed since the run began: {changes}. Change it back, or start a new run."
-        )
+        raise InputError(f"{what} has changed since the run began: {changes}. Change it back, or start a new run.")
 
 
 def refuse_changes(experiment: Experiment, attributes: dict[str, Any], checkpointed: str | None) -> None:
     """A file that is gone is no obstacle: the run holds its own copy."""
     if experiment.origin and (path := Path(experiment.origin["path"])).is_file():
-        _refuse_differences(
-            f"{path}: the scenario", experiment.origin["values"], describe_origin(path)["values"]
-        )
+        _refuse_differences(f"{path}: the scenario", experiment.origin["values"], describe_origin(path)["values"])
     if checkpointed:
         before, now = (flatten(tomllib.loads(text)) for text in (checkpointed, attributes["scenario"]))
         _refuse_differences("run.h5: the scenario", before, now)
@@ -46,9 +42,7 @@ def refuse_changes(experiment: Experiment, attributes: dict[str, Any], checkpoin
                 f"{file_digest(file)[:12]}). Restore it, or start a new run."
             )
     newer = [
-        f"{name} {attributes.get(name)} is now {now}"
-        for name, now in versions().items()
-        if attributes.get(name) != now
+        f"{name} {attributes.get(name)} is now {now}" for name, now in versions().items() if attributes.get(name) != now
     ]
     if newer:
         warn(f"{listing(newer)}. The rest of the run may differ in its last bits from one never stopped.")

@@ -37,14 +37,13 @@ class DiskStore:
 
     def __init__(self, stored: StoredRun, names: list[str], raw: BinaryIO, signals: list[int]) -> None:
         self.stored, self.raw, self.signals, self.saved_at = stored, raw, signals, time.monotonic()
+        self.lock = threading.Lock()
         self.places: dict[str, tuple[tuple[int, ...], np.dtype, list[int]]] = {}
         with stored.open() as file:
             for name in [*names, ROWS_WRITTEN]:
                 chunks: list = []
                 file[name].id.chunk_iter(chunks.append)
-                offsets = [
-                    chunk.byte_offset for chunk in sorted(chunks, key=lambda chunk: chunk.chunk_offset)
-                ]
+                offsets = [chunk.byte_offset for chunk in sorted(chunks, key=lambda chunk: chunk.chunk_offset)]
                 self.places[name] = (file[name].chunks, file[name].dtype, offsets)
 
     @contextlib.contextmanager
@@ -55,8 +54,9 @@ class DiskStore:
         while len(values):
             chunk, row = divmod(first, per_chunk)
             part, values = values[: per_chunk - row], values[per_chunk - row :]
-            self.raw.seek(offsets[chunk] + row * part[:1].nbytes)
-            self.raw.write(part.data)
+            with self.lock:
+                self.raw.seek(offsets[chunk] + row * part[:1].nbytes)
+                self.raw.write(part.data)
             first += len(part)
 
     def settle(self, rows: int) -> None:
@@ -135,9 +135,7 @@ def _finish(recording: Recording, state: State, stored: StoredRun, progress: Pro
             store.settle(state.rows)
         stored.close()
         with amending(path) as file:
-            file.attrs.update(
-                solver=recording.engine.describe(state), status="failed" if failure else "complete"
-            )
+            file.attrs.update(solver=recording.engine.describe(state), status="failed" if failure else "complete")
             if failure:
                 file.attrs["failure"] = str(failed_run(failure))
                 for name in recording.layout:

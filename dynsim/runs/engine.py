@@ -55,15 +55,10 @@ class Chunk:
 class Engine:
     def __init__(self, experiment: Experiment, samples: Samples, neurons: Ints, areas: bool = False) -> None:
         self.experiment, self.samples, self.neurons, self.areas = experiment, samples, neurons, areas
-        self.model, self.stream = model, stream = experiment.model, experiment.stream
-        scenario = experiment.scenario
-        if (
-            model.circuit.divides_by_gain
-            and not max(model.objective.baseline.min(), model.gain_bounds[0]) > 0
-        ):
-            raise InputError(
-                "objective.baseline: the recurrent-gain circuit divides by the gains. Make all positive."
-            )
+        self.model, self.stream = experiment.model, experiment.stream
+        model, scenario = experiment.model, experiment.scenario
+        if model.circuit.divides_by_gain and not max(model.objective.baseline.min(), model.gain_bounds[0]) > 0:
+            raise InputError("objective.baseline: the recurrent-gain circuit divides by the gains. Make all positive.")
         self.choice = SolverChoice(
             model, scenario.solver.method, scenario.solver.dt.ticks if scenario.solver.dt else None
         )
@@ -78,13 +73,18 @@ class Engine:
         self.refresh = scenario.adaptation.refresh.ticks if estimates_ensemble(experiment) else None
         self._resolution: Resolution | None = None
 
-        periods = {"adaptation.refresh": self.refresh, "noise.step": self.noise and self.noise_step}
-        periods["solver.dt"] = self.choice.step
-        periods["network.tau"] = self.choice.method and round(SECOND * min(model.tau, model.gain_tau))
-        counts = {
-            key: stream.duration // period for key, period in periods.items() if isinstance(period, int)
+        self._refuse_endless()
+
+    def _refuse_endless(self) -> None:
+        quickest = round(SECOND * min(self.model.tau, self.model.gain_tau))
+        periods = {
+            "adaptation.refresh": self.refresh,
+            "noise.step": self.noise_step if self.noise else None,
+            "solver.dt": self.choice.step,
+            "network.tau or adaptation.tau": quickest if self.choice.method else None,
         }
-        for key, count in (counts | {"block.flash": stream.count, "record.every": samples.count}).items():
+        counts = {key: self.stream.duration // period for key, period in periods.items() if period}
+        for key, count in (counts | {"block.flash": self.stream.count, "record.every": self.samples.count}).items():
             if count > MOST_STEPS:
                 raise InputError(
                     f"{key}: the run would take {count:.2g} steps, and the limit is {MOST_STEPS:.0e}, for time, "
@@ -120,9 +120,7 @@ class Engine:
         variables[GAINS] = np.clip(gains, *self.model.gain_bounds)
         peaks = np.abs(variables[: 1 + self.model.circuit.layers]).max(axis=1)
         noise = np.zeros((2, self.model.network.size if self.noise else 0))
-        return State(
-            0, 0, variables, peaks, gains, histogram, noise=noise, generators=fresh_generators(scenario.seed)
-        )
+        return State(0, 0, variables, peaks, gains, histogram, noise=noise, generators=fresh_generators(scenario.seed))
 
     def advance(self, state: State) -> Chunk:
         """The next chunk. Where it ends depends on `state` alone, so a resumed run repeats every bit."""
@@ -132,9 +130,7 @@ class Engine:
                 return self._advance_on(self._on(nodes), state)
             except TooCoarse:
                 finer = next(size for size in self.sizes if size > nodes)
-                state = replace(
-                    state, variables=resample(state.variables, finer), target=resample(state.target, finer)
-                )
+                state = replace(state, variables=resample(state.variables, finer), target=resample(state.target, finer))
 
     def _horizon(self, resolution: Resolution, state: State) -> int:
         count = max(CHUNK_VALUES // resolution.nodes, 2)
@@ -145,8 +141,7 @@ class Engine:
             ends.append((state.time // self.refresh + count) * self.refresh)
         if self.noise:
             ends.append(
-                (state.time // self.noise_step + max(8 * CHUNK_VALUES // state.noise.size, 1))
-                * self.noise_step
+                (state.time // self.noise_step + max(8 * CHUNK_VALUES // state.noise.size, 1)) * self.noise_step
             )
         if isinstance(resolution.solver, Stepped):
             step = self.choice.step or resolution.solver.longest * SECOND / 4
@@ -190,22 +185,16 @@ class Engine:
         noise_samples, noise_state = self._sample_noise(state, path, ticks, stop)
         after = replace(state, rows=state.rows + len(ticks), pace=stretch.pace)
         if stretch.failure is None:
-            target, variables = cues.table[cues.index[-1]].copy(), states[:, -1].copy()
-            after = replace(
-                after, time=stop, variables=variables, peaks=peaks, target=target, histogram=histogram
-            )
+            target, variables = cues.table[cues.choice[-1]].copy(), states[:, -1].copy()
+            after = replace(after, time=stop, variables=variables, peaks=peaks, target=target, histogram=histogram)
             after = replace(after, noise=noise_state, generators=generators)
-        return Chunk(
-            after, state.rows, ticks, states[:, : len(ticks)], noise_samples, resolution, stretch.failure
-        )
+        return Chunk(after, state.rows, ticks, states[:, : len(ticks)], noise_samples, resolution, stretch.failure)
 
     def _cells(self, state: State, ticks: Ints | int) -> Ints:
         """Rows of the chunk's noise path."""
         return np.asarray(ticks) // self.noise_step - state.time // self.noise_step
 
-    def _sample_noise(
-        self, state: State, path: Floats, ticks: Ints, stop: int
-    ) -> tuple[dict[str, Floats], Floats]:
+    def _sample_noise(self, state: State, path: Floats, ticks: Ints, stop: int) -> tuple[dict[str, Floats], Floats]:
         """η and its area at the samples, and both as the next chunk needs them."""
         if self.noise is None:
             return {}, state.noise
@@ -216,9 +205,7 @@ class Engine:
             before = area + (np.cumsum(path, axis=0) - path) * (self.noise_step / SECOND)
             sampled["areas"] = before[cells] + path[cells] * (ticks % self.noise_step / SECOND)[:, None]
             area = before[-1]
-        on_neurons = {
-            name: self.noise.on_neurons(values)[:, self.neurons] for name, values in sampled.items()
-        }
+        on_neurons = {name: self.noise.on_neurons(values)[:, self.neurons] for name, values in sampled.items()}
         return on_neurons, np.array([path[-1], area])
 
 

@@ -42,9 +42,7 @@ class Experiment:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def changed(self, overrides: Mapping[str, Any]) -> "Experiment":
-        return Experiment(
-            *gather(with_overrides(self.scenario, overrides), self.inputs), self.name, self.origin
-        )
+        return Experiment(*gather(with_overrides(self.scenario, overrides), self.inputs), self.name, self.origin)
 
     @cached_property
     def objective(self) -> Objective:
@@ -83,9 +81,7 @@ class Experiment:
 
     @cached_property
     def stream(self) -> Stream:
-        trains = {
-            key: self._train(block) for key, block in {id(block): block for block in self.blocks}.items()
-        }
+        trains = {key: self._train(block) for key, block in {id(block): block for block in self.blocks}.items()}
         return Stream([trains[id(block)] for block in self.blocks], self.scenario.seed)
 
     def _train(self, block: Any) -> Train:
@@ -126,8 +122,6 @@ def _unrolled(blocks: Sequence[AnyBlock]) -> list[AnyBlock]:
     for block in blocks:
         inner, times = (_unrolled(block.block), block.times) if isinstance(block, Repeat) else ([block], 1)
         if len(played) + len(inner) * times > MOST_BLOCKS:
-            raise InputError(
-                f"block: the repeats come to over {MOST_BLOCKS:,} blocks. Lower `times`, or use a file."
-            )
+            raise InputError(f"block: the repeats come to over {MOST_BLOCKS:,} blocks. Lower `times`, or use a file.")
         played += inner * times
     return played

@@ -58,9 +58,7 @@ def _write_inputs(file: h5py.File, experiment: Experiment) -> None:
     for key, entry in experiment.inputs.data.items():
         for name, array in entry.items():
             text: dict[str, Any] = (
-                {"data": array.astype(object), "dtype": h5py.string_dtype()}
-                if array.dtype.kind == "U"
-                else {}
+                {"data": array.astype(object), "dtype": h5py.string_dtype()} if array.dtype.kind == "U" else {}
             )
             file.create_dataset(f"inputs/{key}/{name}", **(text or {"data": array}))
     for name, source in experiment.inputs.array_sources(experiment.scenario).items():
@@ -80,9 +78,7 @@ def create(path: Path, experiment: Experiment, layout: Layout) -> None:
             origin=json.dumps(experiment.origin),
             input_files=json.dumps(experiment.inputs.file_digests),
         )
-        neuron = file.create_dataset(
-            "neuron", data=experiment.objective.network.preferred[experiment.recorded]
-        )
+        neuron = file.create_dataset("neuron", data=experiment.objective.network.preferred[experiment.recorded])
         neuron.attrs.update(units="degrees", long_name="preferred orientation")
         neuron.make_scale("neuron")
         _write_events(file, experiment)

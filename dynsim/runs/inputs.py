@@ -51,9 +51,7 @@ class Inputs:
         return {key: _key(source) for key, source in sources.items() if is_array_source(source)}
 
     def digest(self) -> str:
-        return _digest(
-            {f"{key}/{name}": array for key, entry in self.data.items() for name, array in entry.items()}
-        )
+        return _digest({f"{key}/{name}": array for key, entry in self.data.items() for name, array in entry.items()})
 
 
 def _key(source: str, options: dict[str, Any] | None = None) -> str:
@@ -109,9 +107,7 @@ def gather(scenario: Scenario, known: Inputs | None = None) -> tuple[Scenario, I
 
     for table, key in ARRAY_KEYS:
         if is_array_source(source := values.get(table, {}).get(key)):
-            values[table][key] = take(
-                f"{table}.{key}", source, None, lambda s=source: {"values": read_array(s)}
-            )
+            values[table][key] = take(f"{table}.{key}", source, None, lambda s=source: {"values": read_array(s)})
     for place, settings in _file_blocks(values["block"]):
         block = checked(File, settings)
         settings["path"] = take(place, block.path, block.options(), lambda b=block: _read_table(b))
@@ -141,9 +137,7 @@ def rule_function(source: str, inputs: Inputs) -> Any:
         and Path(path).is_file()
         and file_digest(path) != inputs.file_digests[str(path)]
     ):
-        raise InputError(
-            f"adaptation.rule: {path} has changed since the run began. Restore it, or start a new run."
-        )
+        raise InputError(f"adaptation.rule: {path} has changed since the run began. Restore it, or start a new run.")
     return read_rule(path, name)
 
 

@@ -26,10 +26,7 @@ def journal_path(path: Path) -> Path:
 def pending(path: Path) -> Patches:
     try:
         with np.load(journal_path(path), allow_pickle=False) as journal:
-            return [
-                (int(offset), journal[f"arr_{index}"].tobytes())
-                for index, offset in enumerate(journal["offsets"])
-            ]
+            return [(int(offset), journal[f"arr_{index}"].tobytes()) for index, offset in enumerate(journal["offsets"])]
     except FileNotFoundError:
         return []
 

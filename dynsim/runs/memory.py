@@ -23,16 +23,12 @@ def require_memory(size: int, what: str, remedy: str) -> None:
     with contextlib.suppress(OSError, ValueError):  # a container's limit, where there is one
         free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     if size > 0.9 * free:
-        raise InputError(
-            f"{what} needs {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {remedy}."
-        )
+        raise InputError(f"{what} needs {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {remedy}.")
 
 
 class MemoryStore:
     def __init__(self, layout: Layout) -> None:
-        self.arrays: dict[str, Floats] = {
-            name: np.empty(shape, dtype) for name, (shape, dtype) in layout.items()
-        }
+        self.arrays: dict[str, Floats] = {name: np.empty(shape, dtype) for name, (shape, dtype) in layout.items()}
 
     @contextlib.contextmanager
     def rows(self, name: str, first: int, count: int) -> Iterator[Floats]:

@@ -1,15 +1,18 @@
 """Feed an engine's samples to a store, with progress, spike counts and failures."""
 
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from dynsim.base.arrays import Floats
+from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import SECOND
 from dynsim.base.errors import RunError
+from dynsim.base.threads import helper_threads
 from dynsim.runs.engine import Chunk, Engine
 from dynsim.runs.experiment import Experiment
 from dynsim.runs.samples import RegularSamples
@@ -23,7 +26,7 @@ Layout = dict[str, tuple[tuple[int, ...], type]]
 
 class Store(Protocol):
     def rows(self, name: str, first: int, count: int) -> AbstractContextManager[Floats]:
-        """An array to fill with these rows."""
+        """An array to fill with these rows. Several threads may call this at once."""
 
     def reached(self, state: State) -> None:
         """All rows up to `state` are in."""
@@ -50,36 +53,40 @@ class Recording:
     @property
     def size(self) -> int:
         """Bytes of samples and events."""
-        return (
-            8 * sum(int(np.prod(shape)) for shape, _ in self.layout.values())
-            + 32 * self.experiment.stream.count
-        )
+        return 8 * sum(int(np.prod(shape)) for shape, _ in self.layout.values()) + 32 * self.experiment.stream.count
 
     def run(self, state: State, store: Store, progress: Progress | None) -> tuple[State, Failure | None]:
-        duration = self.experiment.stream.duration
-        while state.time < duration:
-            chunk = self.engine.advance(state)
-            state = chunk.state
-            for name in self.layout if len(chunk.ticks) else ():
-                with store.rows(name, chunk.first_row, len(chunk.ticks)) as out:
-                    if name == "time":
-                        out[:] = chunk.ticks / SECOND
-                    elif name == "spikes":
-                        state = self._count_spikes(chunk, out)
-                    else:
-                        chunk.fill(name, out)
-            if chunk.failure:
-                return state, chunk.failure
-            store.reached(state)
-            if progress:
-                progress(state.time / SECOND, duration / SECOND)
-        return state, None
+        """While the engine works on a chunk, other threads hand the two before it to the store."""
+        duration, failure, deliveries = self.experiment.stream.duration, None, deque[Future]()
+        with helper_threads(2) as helpers:
+            while state.time < duration and not failure:
+                chunk, spikes = self.engine.advance(state), None
+                if self.spike_rate and len(chunk.ticks):
+                    chunk, spikes = self._count_spikes(chunk)
+                state, failure = chunk.state, chunk.failure
+                deliveries.append(helpers.submit(self._deliver, chunk, spikes, store))
+                while deliveries and (len(deliveries) > 2 or deliveries[0].done() or failure or state.time == duration):
+                    delivered = deliveries.popleft().result()
+                    if not failure:
+                        store.reached(delivered)
+                if progress:
+                    progress(state.time / SECOND, duration / SECOND)
+        return state, failure
 
-    def _count_spikes(self, chunk: Chunk, out: Floats) -> State:
+    def _deliver(self, chunk: Chunk, spikes: Ints | None, store: Store) -> State:
+        for name in self.layout if len(chunk.ticks) else ():
+            with store.rows(name, chunk.first_row, len(chunk.ticks)) as out:
+                if name in ("time", "spikes"):
+                    out[:] = chunk.ticks / SECOND if name == "time" else spikes
+                else:
+                    chunk.fill(name, out)
+        return chunk.state
+
+    def _count_spikes(self, chunk: Chunk) -> tuple[Chunk, Ints]:
         """Poisson counts since the previous sample, from the integral of the rate over that time."""
         state, areas = chunk.state, chunk.values("areas")
         since = np.diff(areas, axis=0, prepend=state.counted[None] if state.counted.size else 0)
         generator = state.generator("spikes")
-        out[:] = generator.poisson(self.spike_rate * np.maximum(since, 0))
+        spikes = generator.poisson(self.spike_rate * np.maximum(since, 0))
         generators = state.generators | {"spikes": generator.bit_generator.state}
-        return replace(state, counted=areas[-1].copy(), generators=generators)
+        return replace(chunk, state=replace(state, counted=areas[-1].copy(), generators=generators)), spikes

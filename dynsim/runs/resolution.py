@@ -19,11 +19,9 @@ from dynsim.solvers.segments import Cues, Segments
 from dynsim.solvers.stepped import Stepped
 from dynsim.solvers.targets import EstimatedTargets, LeakyHistogram
 
-# What a coarse ring may cost, relative to the largest value. Runs that can come to rest on the closed form
-# are held tighter, so that they meet it to 1e-9.
-_ALLOWED, _ALLOWED_AT_REST = 3e-8, 1e-10
-# The two highest harmonics stand for all that a ring leaves out, with this margin.
-_TAIL_MARGIN = 3
+# What a coarse ring may cost, relative to the largest value. A state that a run can rest in is held tighter, so
+# that long runs meet the closed form to 1e-9.
+_ALLOWED, _ALLOWED_AT_REST = 4e-8, 3e-10
 
 
 class TooCoarse(Exception):
@@ -41,7 +39,6 @@ class Resolution:
         self.model = replace(experiment.model, objective=self.objective)
         self.is_full = nodes == experiment.objective.network.size
         self.estimates = estimates_ensemble(experiment)
-        self.allowed = _ALLOWED if self.estimates or self.model.rule.reads_rates else _ALLOWED_AT_REST
         self._known: dict[int, Floats] = {}
 
     @cached_property
@@ -71,15 +68,19 @@ class Resolution:
 
     def on_neurons(self, values: Floats, out: Floats) -> None:
         """Read values on the ring at the recorded neurons."""
-        if self.is_full:
+        if len(values) > 2 and (values[0] == values[-1]).all() and (values == values[0]).all():  # as settled gains are
+            self.on_neurons(values[:1], out[:1])
+            out[1:] = out[0].copy()
+        elif self.is_full:
             np.take(values, self.neurons, axis=1, out=out, mode="clip")
         else:
             np.matmul(values, self._interpolation, out=out)
 
-    def check_tail(self, values: Floats, size: float) -> int:
+    def check_tail(self, values: Floats, size: float, allowed: float = _ALLOWED) -> int:
         """Require that each row's top harmonics are negligible against `size`. Returns the worst row."""
         tails = np.abs(values @ self._top)
-        if not _TAIL_MARGIN * tails.max() <= self.allowed * size:
+        # They stand for all that the ring leaves out. A spectrum that needs many nodes falls off slowly.
+        if not max(1.5, self.nodes / 30) * tails.max() <= allowed * size:
             raise TooCoarse
         return int(tails.argmax()) // tails.shape[1]
 
@@ -88,16 +89,15 @@ class Resolution:
             for variable in (GAINS, RATES):
                 self.check_tail(states[variable], peaks[variable])
 
-    def check_optimum(self, ensemble: Floats, gains: Floats) -> None:
-        if (
-            not self.is_full
-            and not error_bound(self._finer, ensemble, gains) <= self.allowed * np.abs(gains).max()
-        ):
+    def check_optimum(self, ensemble: Floats, gains: Floats, allowed: float = _ALLOWED) -> None:
+        if not error_bound(self._finer, ensemble, gains) <= allowed * np.abs(gains).max():
             raise TooCoarse
 
     def optimum(self, ensemble: Floats) -> Floats:
         gains = self.objective.solve(ensemble)
-        self.check_optimum(ensemble, gains)
+        if not self.is_full:
+            self.check_tail(gains * self.objective.drives, np.abs(gains).max(), _ALLOWED_AT_REST)
+            self.check_optimum(ensemble, gains, _ALLOWED_AT_REST)
         return gains
 
     def prepare(self) -> None:
@@ -117,9 +117,7 @@ class Resolution:
             try:
                 self._known[id(train)] = self.optimum(train.share)
             except InputError as error:
-                raise InputError(
-                    f"{error} This is for the ensemble of block {block}, {train.name}."
-                ) from None
+                raise InputError(f"{error} This is for the ensemble of block {block}, {train.name}.") from None
         return self._known[id(train)]
 
     def cues(self, state: State, segments: Segments) -> tuple[Cues, Floats]:
@@ -138,9 +136,7 @@ class Resolution:
         return Cues(table, segments.stimulus, segments.contrast), state.histogram
 
     def _estimated_cues(self, state: State, segments: Segments) -> tuple[Cues, Floats]:
-        histogram = LeakyHistogram(
-            segments, state.histogram, self.experiment.scenario.adaptation.memory.ticks
-        )
+        histogram = LeakyHistogram(segments, state.histogram, self.experiment.scenario.adaptation.memory.ticks)
         cues, refreshes = self._estimated.over(histogram, state.target)
         if not self.is_full and len(refreshes):
             targets = cues.table[1:]

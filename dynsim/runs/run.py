@@ -73,9 +73,7 @@ class Run:
         The run's file, if it has one.
     """
 
-    def __init__(
-        self, experiment: Experiment, arrays: Arrays, status: str, solver: str, path: Path | None
-    ) -> None:
+    def __init__(self, experiment: Experiment, arrays: Arrays, status: str, solver: str, path: Path | None) -> None:
         self._experiment, self._arrays = experiment, arrays
         self.status, self.solver, self.path = status, solver, path
 
@@ -137,8 +135,7 @@ class Run:
         except ImportError:
             raise InputError("to_xarray: xarray is not installed. Run `pip install xarray`.") from None
         arrays: dict[str, Any] = {
-            name: (("time", "neuron"), getattr(self, name), {"units": VARIABLE_UNITS[name]})
-            for name in self.variables
+            name: (("time", "neuron"), getattr(self, name), {"units": VARIABLE_UNITS[name]}) for name in self.variables
         }
         for name, unit in EVENT_UNITS.items():
             arrays[f"event_{name}"] = ("event", getattr(self.events, name), {"units": unit})

@@ -24,9 +24,7 @@ class RegularSamples:
 
     def __init__(self, record: Record, duration: int) -> None:
         self.every, self.duration = record.every.ticks, duration
-        windows = np.array(
-            [(a.ticks, b.ticks) for a, b in record.windows] if record.windows else [(0, duration)]
-        )
+        windows = np.array([(a.ticks, b.ticks) for a, b in record.windows] if record.windows else [(0, duration)])
         windows = windows[windows[:, 0] <= duration]
         self.firsts = -(-windows[:, 0] // self.every)
         self.counts = np.array([self._slots_until(stop) for stop in windows[:, 1]], np.int64) - self.firsts

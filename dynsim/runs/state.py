@@ -33,7 +33,4 @@ class State:
 def fresh_generators(seed: int) -> dict[str, Any]:
     """Key 0 is the stimuli's, so turning on noise or spikes changes no other stream."""
     keys = {"noise": 1, "spikes": 2}
-    return {
-        name: np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(key,))).state
-        for name, key in keys.items()
-    }
+    return {name: np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(key,))).state for name, key in keys.items()}

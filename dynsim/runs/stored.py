@@ -48,9 +48,7 @@ class StoredRun:
                     "Upgrade dynsim."
                 )
             rows = int(file[ROWS_WRITTEN][0]) if self.status == "running" else len(file["time"])
-            shapes = {
-                name: (rows, *file[name].shape[1:]) for name in ("time", *VARIABLE_UNITS) if name in file
-            }
+            shapes = {name: (rows, *file[name].shape[1:]) for name in ("time", *VARIABLE_UNITS) if name in file}
             whole = ["neuron", *(f"events/{name}" for name in EVENT_UNITS)]
             self.shapes: Mapping[str, tuple[int, ...]] = shapes | {name: file[name].shape for name in whole}
 
@@ -68,9 +66,7 @@ class StoredRun:
     def read(self, name: str, rows: slice | Ints) -> Floats:
         count, *rest = self.shapes[name]
         wanted = range(count)[rows] if isinstance(rows, slice) else np.arange(count)[rows]
-        require_memory(
-            8 * len(wanted) * math.prod(rest), f"{name}: reading this", "Read some rows with run.read"
-        )
+        require_memory(8 * len(wanted) * math.prod(rest), f"{name}: reading this", "Read some rows with run.read")
         with self.open() as file:
             dataset = file[name]
             if isinstance(wanted, range) and wanted.step == 1:
@@ -88,9 +84,7 @@ class StoredRun:
             }
             inputs = Inputs(data, json.loads(self.attributes["input_files"]))
             scenario = checked(Scenario, tomllib.loads(self.attributes["scenario"]))
-            return Experiment(
-                scenario, inputs, self.attributes["name"], json.loads(self.attributes["origin"])
-            )
+            return Experiment(scenario, inputs, self.attributes["name"], json.loads(self.attributes["origin"]))
 
     def as_run(self, experiment: Experiment | None = None) -> Run:
         experiment = experiment or self.experiment()
@@ -102,6 +96,4 @@ class StoredRun:
 
 
 def _array(dataset: h5py.Dataset) -> Floats:
-    return (
-        np.asarray(dataset.asstr()[()], dtype=str) if dataset.dtype.kind == "O" else np.asarray(dataset[()])
-    )
+    return np.asarray(dataset.asstr()[()], dtype=str) if dataset.dtype.kind == "O" else np.asarray(dataset[()])

@@ -12,13 +12,9 @@ from dynsim.scenario.fields import Table
 from dynsim.scenario.schema import AnyBlock, Scenario
 from dynsim.scenario.tables import Compare
 
-BLOCK_KINDS: dict[str, type[Table]] = {
-    kind.model_fields["kind"].default: kind for kind in typing.get_args(AnyBlock)
-}
+BLOCK_KINDS: dict[str, type[Table]] = {kind.model_fields["kind"].default: kind for kind in typing.get_args(AnyBlock)}
 SECTIONS: dict[str, type[Table]] = {
-    name: type(field.default)
-    for name, field in Scenario.model_fields.items()
-    if isinstance(field.default, Table)
+    name: type(field.default) for name, field in Scenario.model_fields.items() if isinstance(field.default, Table)
 } | {"compare": Compare}
 T = TypeVar("T", bound=Table)
 
@@ -31,9 +27,7 @@ def checked(table: type[T], values: Mapping[str, Any], folder: Path | None = Non
         # A key that takes a number or a list fails once for each; the form that was meant says most.
         for fault in sorted(error.errors(), key=lambda fault: fault["type"].endswith("_type")):
             key, owner = _locate(table, fault["loc"])
-            if not any(known.startswith(f"{key}.") for known in faults) or not fault["type"].endswith(
-                "_type"
-            ):
+            if not any(known.startswith(f"{key}.") for known in faults) or not fault["type"].endswith("_type"):
                 faults.setdefault(key, f"{key or 'scenario'}: {_explain(fault, owner)}")
         raise InputError("\n".join(list(faults.values())[:10])) from None
 

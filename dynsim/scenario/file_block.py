@@ -52,8 +52,4 @@ class File(EventOptions):
     name: str | None = None
 
     def options(self) -> dict[str, Any]:
-        return {
-            key: value
-            for key, value in self.as_dict(defaults=True).items()
-            if key in EventOptions.model_fields
-        }
+        return {key: value for key, value in self.as_dict(defaults=True).items() if key in EventOptions.model_fields}

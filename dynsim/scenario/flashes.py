@@ -119,9 +119,7 @@ class Weighted(Flashed):
     def _one_weight_each(self) -> Self:
         count = len(self.choices(len(self.weights)))
         if count != len(self.weights):
-            raise ValueError(
-                f"weights has {len(self.weights)} values for {count} orientations. Give one for each."
-            )
+            raise ValueError(f"weights has {len(self.weights)} values for {count} orientations. Give one for each.")
         if sum(self.weights) == 0:
             raise ValueError("weights are all zero. Make at least one positive.")
         return self

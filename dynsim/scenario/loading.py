@@ -13,9 +13,7 @@ from dynsim.scenario.overrides import set_keys, with_overrides
 from dynsim.scenario.schema import Scenario
 
 LARGEST_SCENARIO = 10**7
-_QUOTED_PATH = re.compile(
-    r'\b((?:path|weights|tuning|tuning_orientations|preferred|baseline|rule)\s*=\s*)("[^"\n]*")'
-)
+_QUOTED_PATH = re.compile(r'\b((?:path|weights|tuning|tuning_orientations|preferred|baseline|rule)\s*=\s*)("[^"\n]*")')
 
 
 def _forward_slashes(match: re.Match[str]) -> str:

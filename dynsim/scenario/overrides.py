@@ -15,11 +15,7 @@ def parse_value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        return (
-            float(text)
-            if re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", text)
-            else text.strip()
-        )
+        return float(text) if re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", text) else text.strip()
 
 
 def _places(node: Any, parts: list[str], key: str) -> Iterator[tuple[dict[str, Any], str]]:
@@ -29,11 +25,7 @@ def _places(node: Any, parts: list[str], key: str) -> Iterator[tuple[dict[str, A
         if rest:
             blocks = [b for index, b in enumerate(node) if head in (str(index), b.get("name"), b.get("kind"))]
         else:
-            blocks = [
-                b
-                for b in node
-                if b.get("kind") in BLOCK_KINDS and head in BLOCK_KINDS[b["kind"]].model_fields
-            ]
+            blocks = [b for b in node if b.get("kind") in BLOCK_KINDS and head in BLOCK_KINDS[b["kind"]].model_fields]
         if not blocks:
             raise InputError(
                 f"{key}: no block matches {head!r}. Write block.INDEX.KEY with an index from 0 to "
@@ -42,9 +34,7 @@ def _places(node: Any, parts: list[str], key: str) -> Iterator[tuple[dict[str, A
         for block in blocks:
             yield from _places(block, rest or parts, key)
     elif not isinstance(node, dict):
-        raise InputError(
-            f"{key}: there is no table to hold {head!r}. Write table.key, as in objective.alpha."
-        )
+        raise InputError(f"{key}: there is no table to hold {head!r}. Write table.key, as in objective.alpha.")
     elif rest:
         yield from _places(node.setdefault(head, {}), rest, key)
     else:
@@ -78,8 +68,4 @@ def flatten(values: Any, prefix: str = "") -> dict[str, Any]:
         values = dict(enumerate(values))
     if not isinstance(values, dict):
         return {prefix.removesuffix("."): values}
-    return {
-        key: leaf
-        for name, value in values.items()
-        for key, leaf in flatten(value, f"{prefix}{name}.").items()
-    }
+    return {key: leaf for name, value in values.items() for key, leaf in flatten(value, f"{prefix}{name}.").items()}

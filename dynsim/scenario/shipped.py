@@ -28,6 +28,4 @@ def locate(source: StrPath) -> Path:
         return names[str(source)]
     if (path / "run.h5").is_file():
         return path / "run.h5"
-    raise InputError(
-        f"scenario: {str(source)!r} is neither a file nor a shipped name. {suggest(path.stem, names)}"
-    )
+    raise InputError(f"scenario: {str(source)!r} is neither a file nor a shipped name. {suggest(path.stem, names)}")

@@ -79,9 +79,7 @@ class Objective(Table):
     def _named_or_source(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, str) and "." not in value and not value.startswith(IN_MEMORY):
             if value not in BASELINES:
-                raise ValueError(
-                    f"{value!r} is unknown. {suggest(value, BASELINES)} Or name a file of gains."
-                )
+                raise ValueError(f"{value!r} is unknown. {suggest(value, BASELINES)} Or name a file of gains.")
             return value
         return resolve_path(value, info)
 
@@ -112,9 +110,7 @@ class Adaptation(Table):
         if isinstance(value, str | os.PathLike):
             return resolve_path(value, info) if ".py" in str(value) else str(value)
         if not callable(value):
-            raise ValueError(
-                f'{value!r} is not a rule. Give a name, "file.py:function" or a Python function.'
-            )
+            raise ValueError(f'{value!r} is not a rule. Give a name, "file.py:function" or a Python function.')
         return value
 
     def _applies(self, key: str) -> bool:
@@ -123,9 +119,7 @@ class Adaptation(Table):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.min_gain is not None and self.max_gain is not None and self.min_gain >= self.max_gain:
-            raise ValueError(
-                f"min_gain = {self.min_gain} is not below max_gain = {self.max_gain}. Widen the bounds."
-            )
+            raise ValueError(f"min_gain = {self.min_gain} is not below max_gain = {self.max_gain}. Widen the bounds.")
         return self
 
 
@@ -155,9 +149,7 @@ class Record(Table):
         previous = -1
         for start, stop in windows or []:
             if not previous < start.ticks <= stop.ticks:
-                raise ValueError(
-                    f"[{start}, {stop}] is out of order. List [start, stop] pairs in order, apart."
-                )
+                raise ValueError(f"[{start}, {stop}] is out of order. List [start, stop] pairs in order, apart.")
             previous = stop.ticks
         return windows
 

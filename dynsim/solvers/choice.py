@@ -19,9 +19,7 @@ class SolverChoice:
         if self.method is None and reason:
             raise InputError(f'solver.method: "exact" has no closed form with {reason}. Use method = "auto".')
         if self.method is None and step is not None:
-            warn(
-                "solver.dt: the exact solver takes no steps of dt, so it is ignored. Name a stepped method to use it."
-            )
+            warn("solver.dt: the exact solver takes no steps of dt, so it is ignored. Name a stepped method to use it.")
             self.step = None
         if self.method is not None and self.method.error_weights is None:
             self.step = step or default_step(model, self.method)

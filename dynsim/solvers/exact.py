@@ -9,6 +9,7 @@ from dynsim.base.jit import flushed, kernel
 from dynsim.model.circuits.circuit import GAINS, RATES
 from dynsim.model.model import Model
 from dynsim.solvers.propagators import Cascade, Propagator, recurrent
+from dynsim.solvers.scratch import Scratch
 from dynsim.solvers.segments import Cues, Pace, Segments, Stretch
 
 PROPAGATORS: dict[str, Callable[[Model], Propagator]] = {"input-gain": recurrent, "two-layer": Cascade}
@@ -38,7 +39,7 @@ def _relax(
     """Advance the gains, and split each segment's g∘f into the part that stays and the part that fades."""
     targets = cues.table
     for s in range(len(row)):
-        t, k, c, left = cues.index[s], stimulus[s], contrast[s], remaining[s]
+        t, k, c, left = cues.choice[s], stimulus[s], contrast[s], remaining[s]
         for i in range(len(gains)):
             target, drive = targets[t, i], c * drives[k, i]
             away = flushed(gains[i] - target)
@@ -52,6 +53,7 @@ def _relax(
 class Exact:
     def __init__(self, model: Model) -> None:
         self.model, self.propagator = model, PROPAGATORS[model.circuit.name](model)
+        self.scratch = Scratch()
 
     def describe(self, pace: Pace, duration: int) -> str:
         return f"exact ({pace.steps:,} closed-form steps, one a segment; {self.propagator.name})"
@@ -64,9 +66,9 @@ class Exact:
             cues = cues._replace(table=state[GAINS][None])
         states, inputs = (
             np.empty((len(state), segments.kept, state.shape[1])),
-            np.empty((count, 2, state.shape[1])),
+            self.scratch("inputs", count, 2, state.shape[1]),
         )
-        remaining, drives = np.exp(-seconds / model.gain_tau), model.network.drive(segments.orientations)
+        remaining, drives = np.exp(-seconds / model.gain_tau), model.objective.drives_at(segments.orientations)
         gains = state[GAINS].copy()
         _relax(
             gains,

@@ -8,7 +8,7 @@ import numpy as np
 
 from dynsim.base.arrays import Floats
 from dynsim.base.jit import kernel
-from dynsim.model.circuits.circuit import multiply
+from dynsim.base.matvec import multiply, packed
 from dynsim.model.model import Model
 
 
@@ -28,8 +28,7 @@ def _filter_modes(decay: Floats, path: Floats) -> None:
 
 
 @kernel
-def _filter_dense(transition: Floats, path: Floats) -> None:
-    carried = np.empty(len(transition))
+def _filter_dense(transition: Floats, path: Floats, carried: Floats) -> None:
     for k in range(1, len(path)):
         multiply(transition, path[k - 1], carried)
         for i in range(len(carried)):
@@ -63,7 +62,7 @@ class RateNoise:
         generator.standard_normal(out=path[1:])
         if self.basis is None:
             path[1:] = path[1:] @ self.kick
-            _filter_dense(self.transition, path)
+            _filter_dense(packed(self.transition), path, np.empty(len(start)))
         else:
             path[1:] *= self.kick
             _filter_modes(self.transition, path)

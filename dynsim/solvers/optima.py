@@ -10,9 +10,9 @@ import numpy as np
 
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.jit import flushed, kernel
+from dynsim.base.lanes import LANES, aligned_zeros, load, spread, store
 from dynsim.model.objective import Objective
 from dynsim.solvers.cholesky import BLOCK, factor, substitute
-from dynsim.solvers.lanes import LANES, aligned_zeros, load, spread, store
 
 
 class Deposits(NamedTuple):
@@ -42,9 +42,7 @@ class Workspace(NamedTuple):
 
 
 @kernel
-def _assemble(
-    system: System, moment: Floats, pull: Floats, leak: Floats, stimuli: Ints, work: Workspace
-) -> None:
+def _assemble(system: System, moment: Floats, pull: Floats, leak: Floats, stimuli: Ints, work: Workspace) -> None:
     """Build eight systems from the carried sums and the deposits, and carry the last lane's sums on."""
     curvature, drives, pulls, anchor, gamma = system
     matrix, vector, _, weights, weighted = work

@@ -10,8 +10,9 @@ import numpy as np
 
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.jit import flushed, kernel
-from dynsim.model.circuits.circuit import multiply
+from dynsim.base.matvec import multiply, packed
 from dynsim.model.model import Model
+from dynsim.solvers.scratch import Scratch
 from dynsim.solvers.segments import Segments
 
 # Rounding grows with the condition number of W's eigenvectors; past this, W counts as defective.
@@ -29,29 +30,25 @@ class Propagator(Protocol):
 
 def convolved(a: Floats | float, b: float, time: Floats) -> Floats:
     """(exp(−bt) − exp(−at))/(a − b), without loss where the two rates coincide."""
-    a_is_slower = np.real(a) < b
+    a_is_slower = np.asarray(a).real < b
     gap = np.where(a_is_slower, b - a, a - b) * time
     ratio = np.where(gap == 0, 1, -np.expm1(-gap) / np.where(gap == 0, 1, gap))
     return time * ratio * np.exp(-np.where(a_is_slower, a, b) * time)
 
 
 @kernel
-def _advance_modes(
-    modes: Floats,
-    inputs: Floats,
-    decay: Floats,
-    steady: Floats,
-    fading: Floats,
-    length: Ints,
-    row: Ints,
-    out: Floats,
-) -> None:
+def _respond(decay: Floats, left: Floats, inverse_gap: Floats, out: Floats) -> None:
+    for h in range(len(left)):
+        for m in range(len(inverse_gap)):
+            out[h, m] = (left[h] - decay[h, m]) * inverse_gap[m]
+
+
+@kernel
+def _advance_modes(modes: Floats, inputs: Floats, weights: Floats, length: Ints, row: Ints, out: Floats) -> None:
     for s in range(len(row)):
-        h = length[s]
+        decay, steady, fading = weights[0, length[s]], weights[1, length[s]], weights[2, length[s]]
         for m in range(len(modes)):
-            modes[m] = flushed(
-                decay[h, m] * modes[m] + steady[h, m] * inputs[s, 0, m] + fading[h, m] * inputs[s, 1, m]
-            )
+            modes[m] = flushed(decay[m] * modes[m] + steady[m] * inputs[s, 0, m] + fading[m] * inputs[s, 1, m])
         if row[s] >= 0:
             for m in range(len(modes)):
                 out[row[s], m] = modes[m]
@@ -79,31 +76,28 @@ class Modal(Recurrent):
         self.to_modes = np.ascontiguousarray(np.linalg.inv(vectors)[kept].T).view(float)
         doubled = vectors[:, kept].conj() * np.where(values[kept].imag > 0, 2, 1)
         self.to_nodes = np.ascontiguousarray(doubled).view(float).T
+        self.scratch = Scratch()
 
-    def _responses(self, seconds: Floats) -> tuple[Floats, Floats, Floats]:
-        tau, time = self.model.tau, seconds[:, None]
-        decay = np.exp(time * -self.rates)
-        responses = []
-        for fade in (0.0, 1 / self.model.gain_tau):
+    def _weights(self, seconds: Floats) -> Floats:
+        """For each length and mode: what is left of the mode, and its response to steady and to fading input."""
+        tau, weights = self.model.tau, self.scratch("weights", 3, len(seconds), len(self.rates), dtype=self.dtype)
+        decay = np.exp(np.multiply.outer(seconds, -self.rates, out=weights[0]), out=weights[0])
+        for fade, response in zip((0.0, 1 / self.model.gain_tau), weights[1:], strict=True):
             gap = tau * (self.rates - fade)
             close = np.abs(gap) < 1e-3
-            response = (np.exp(-fade * time) - decay) * (1 / np.where(close, 1, gap))
+            _respond(decay, np.exp(-fade * seconds), 1 / np.where(close, 1, gap), response)
             if close.any():
-                response[:, close] = convolved(self.rates[close], fade, time) / tau
-            responses.append(response)
-        return decay, responses[0], responses[1]
+                response[:, close] = convolved(self.rates[close], fade, seconds[:, None]) / tau
+        return weights
 
     def propagate(self, layers: Floats, inputs: Floats, segments: Segments, out: Floats) -> None:
         modes = (layers[0] @ self.to_modes).view(self.dtype)
-        modal = (
-            (inputs.reshape(-1, inputs.shape[-1]) @ self.to_modes)
-            .view(self.dtype)
-            .reshape(len(inputs), 2, -1)
+        modal = self.scratch("inputs", len(inputs), 2, len(modes), dtype=self.dtype)
+        np.matmul(
+            inputs.reshape(2 * len(inputs), -1), self.to_modes, out=modal.view(float).reshape(2 * len(inputs), -1)
         )
-        kept = np.empty((segments.kept, len(modes)), self.dtype)
-        _advance_modes(
-            modes, modal, *self._responses(segments.seconds), segments.lengths[1], segments.row, kept
-        )
+        kept = self.scratch("kept", segments.kept, len(modes), dtype=self.dtype)
+        _advance_modes(modes, modal, self._weights(segments.seconds), segments.lengths[1], segments.row, kept)
         np.matmul(kept.view(float), self.to_nodes, out=out[0])
 
 
@@ -111,7 +105,7 @@ class Modal(Recurrent):
 def _sum_series(
     weights: Floats,
     fade: float,
-    rates: Floats,
+    work: Floats,
     inputs: Floats,
     spans: Floats,
     pieces: Ints,
@@ -119,8 +113,7 @@ def _sum_series(
     out: Floats,
 ) -> None:
     """Time is in units of τ. A piece is short enough that its terms shrink from the fourth on."""
-    size = len(rates)
-    term, product = np.empty(size), np.empty(size)
+    rates, term, product, size = work[0], work[1], work[2], work.shape[1]
     for s in range(len(row)):
         h = spans[s] / pieces[s]
         for piece in range(pieces[s]):
@@ -131,11 +124,7 @@ def _sum_series(
                 multiply(weights, term, product)
                 norm = 0.0
                 for i in range(size):
-                    term[i] = (
-                        (product[i] - term[i] + steady * inputs[s, 0, i] + fading * inputs[s, 1, i])
-                        * h
-                        / order
-                    )
+                    term[i] = (product[i] - term[i] + steady * inputs[s, 0, i] + fading * inputs[s, 1, i]) * h / order
                     rates[i] = flushed(rates[i] + term[i])
                     norm += abs(term[i])
                 steady, fading, largest = 0.0, fading * -fade * h / order, max(largest, norm)
@@ -155,7 +144,8 @@ class Series(Recurrent):
         fade = self.model.tau / self.model.gain_tau
         spans = segments.seconds[segments.lengths[1]] / self.model.tau
         pieces = np.ceil(spans * max(1 + self.weights.norm, fade) / 6).astype(np.int64)
-        _sum_series(self.weights.matrix, fade, layers[0].copy(), inputs, spans, pieces, segments.row, out[0])
+        work = np.tile(layers[0], (3, 1))
+        _sum_series(packed(self.weights.matrix), fade, work, inputs, spans, pieces, segments.row, out[0])
 
 
 def recurrent(model: Model) -> Propagator:
@@ -167,9 +157,7 @@ def recurrent(model: Model) -> Propagator:
 
 
 @kernel
-def _advance_cascade(
-    layers: Floats, inputs: Floats, weights: Floats, length: Ints, row: Ints, out: Floats
-) -> None:
+def _advance_cascade(layers: Floats, inputs: Floats, weights: Floats, length: Ints, row: Ints, out: Floats) -> None:
     for s in range(len(row)):
         decay, handed, steady_1, fading_1, steady_2, fading_2 = weights[length[s]]
         for i in range(layers.shape[1]):

@@ -34,9 +34,7 @@ class Segments:
         return self.lengths[0] / SECOND
 
 
-def cut(
-    edges: Ints, kept: Ints, onset: Ints, offset: Ints, orientation: Floats, contrast: Floats
-) -> Segments:
+def cut(edges: Ints, kept: Ints, onset: Ints, offset: Ints, orientation: Floats, contrast: Floats) -> Segments:
     """Segments between `edges`, which hold every onset and offset in their range and every `kept` time."""
     starts = edges[:-1]
     event = np.searchsorted(onset, starts, "right") - 1
@@ -52,7 +50,7 @@ class Cues(NamedTuple):
     """What the gain rule is told in each segment: `scale` times a row of `table`."""
 
     table: Floats
-    index: Ints
+    choice: Ints
     scale: Floats
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import SECOND, format_time
 from dynsim.base.errors import InputError
+from dynsim.base.matvec import packed
 from dynsim.model.circuits.circuit import CIRCUIT_SIGNATURE, GAINS
 from dynsim.model.model import Model
 from dynsim.model.rules.rule import RULE_SIGNATURE
@@ -15,8 +16,6 @@ from dynsim.solvers import stepping
 from dynsim.solvers.methods.method import Method
 from dynsim.solvers.segments import Cues, Failure, Pace, Segments, Stretch
 
-# Error allowed in one adaptive step. The estimate runs low across a kink, so kinks get a tighter one.
-_TOLERANCE, _TOLERANCE_WITH_KINKS = 1e-7, 1e-9
 # A run has diverged once gains or rates are this many times the size that their inputs explain.
 _GAIN_CEILING, _RATE_CEILING = 1e3, 1e9
 
@@ -25,6 +24,20 @@ def _decays(model: Model, gains: Floats) -> Floats:
     """Decay rates of the linear circuit, per second."""
     slowed = gains.min() if model.circuit.divides_by_gain else 1.0
     return model.circuit.decay_rates(model.network) / (model.tau * slowed)
+
+
+def _tolerance(model: Model) -> float:
+    """The error allowed in one adaptive step, so that a whole run stays within 1e-6.
+
+    Decay forgets old errors, and a run's error is then a tenth of this. Oscillation keeps them, in the circuit
+    or in its loop with the gains; and across a kink the estimate runs low.
+    """
+    decays = _decays(model, np.ones(1))
+    damping = float((decays.real / np.abs(decays)).min())
+    tolerance = 1.5e-6 if model.network.weights.symmetric else 3e-7 * damping
+    if model.rule.reads_rates:
+        tolerance /= max(2.0, (40 * model.tau / model.gain_tau * model.rule.coupling(model.objective)) ** 0.7)
+    return max(min(tolerance, 2e-10) if model.has_kinks else tolerance, 1e-12)
 
 
 def default_step(model: Model, method: Method) -> int:
@@ -63,10 +76,10 @@ class Stepped:
         ceilings = np.full(len(self.speeds), _RATE_CEILING * gain_size * self.drive_size)
         ceilings[GAINS] = gain_size * (_GAIN_CEILING if model.rule.reads_rates else _RATE_CEILING)
         self.equations = stepping.Equations(
-            np.ascontiguousarray(model.circuit.matrix(network)),
+            packed(model.circuit.matrix(network)),
             float(network.transfer.threshold),
             float(network.transfer.exponent),
-            np.ascontiguousarray(model.rule.matrix(objective)),
+            packed(model.rule.matrix(objective)),
             np.ascontiguousarray(objective.baseline),
             model.rule.parameters(objective),
             self.speeds,
@@ -77,6 +90,7 @@ class Stepped:
         )
         # Steps well inside the stability limit let a state at rest settle to rounding, not to the tolerance.
         self.longest = 2 / max(float(np.abs(_decays(model, np.ones(1))).max()), *self.speeds)
+        self.tolerance = _tolerance(model)
         if step is not None:
             self.longest = min(self.longest, step / SECOND)
 
@@ -96,10 +110,7 @@ class Stepped:
         else:
             steps, errors, choice = np.ones(1, np.int64), self.method.error_weights, np.zeros_like(choice)
             tableaus = self.method.tableau(leaks[None])
-        tolerance = _TOLERANCE_WITH_KINKS if self.model.has_kinks else _TOLERANCE
-        return stepping.Scheme(
-            np.array(tableaus, order="C"), choice, steps[choice], errors, tolerance, self.longest
-        )
+        return stepping.Scheme(np.array(tableaus, order="C"), choice, steps[choice], errors, self.tolerance, self.longest)
 
     def advance(
         self,
@@ -112,7 +123,7 @@ class Stepped:
     ) -> Stretch:
         inputs = stepping.Inputs(
             segments.seconds[segments.lengths[1]],
-            self.model.network.drive(segments.orientations),
+            self.model.objective.drives_at(segments.orientations),
             segments.stimulus,
             segments.contrast,
             segments.row,
@@ -123,8 +134,13 @@ class Stepped:
         floor = max(1e-6 * self.drive_size * segments.contrast.max(), 1e-100)
         states, state = np.empty((len(state), segments.kept, state.shape[1])), state.copy()
         scheme, peaks = self._scheme(segments, len(state)), np.maximum(peaks, floor)
+        work = (
+            np.zeros((scheme.tableaus.shape[3] + 3, *state.shape)),
+            np.empty((3, state.shape[1])),
+            np.empty(len(state)),
+        )
         status, segment, elapsed, step, taken = self._call(
-            self.equations, inputs, scheme, state, peaks, pace.step or self.longest / 10, states
+            self.equations, inputs, scheme, work, state, peaks, pace.step or self.longest / 10, states
         )
         pace = Pace(step, pace.steps + taken)
         if status == stepping.DONE:
@@ -144,9 +160,7 @@ class Stepped:
             ) from None
 
     def _cause(self, status: int, state: Floats) -> str:
-        fixed_step = (
-            "" if self.method.error_weights is not None else " A shorter solver.dt may also be needed."
-        )
+        fixed_step = "" if self.method.error_weights is not None else " A shorter solver.dt may also be needed."
         if status == stepping.GAIN_AT_ZERO:
             preferred = self.model.network.preferred[np.argmin(state[GAINS])]
             return (

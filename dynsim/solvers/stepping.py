@@ -9,6 +9,7 @@ import numpy as np
 
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.jit import flushed, kernel
+from dynsim.base.lanes import LANES, load, spread, store
 from dynsim.model.circuits.circuit import GAINS, RATES
 from dynsim.solvers.segments import Cues
 
@@ -53,20 +54,23 @@ class Scheme(NamedTuple):
 
 @kernel
 def _combine(state: Floats, slopes: Floats, weights: Floats, stage: int, steps: Floats, out: Floats) -> None:
+    """out = state + step·Σⱼ weightⱼ·slopeⱼ."""
+    size = state.shape[1]
     for v in range(len(state)):
-        for i in range(state.shape[1]):
-            out[v, i] = state[v, i]
-        for j in range(stage):
-            weight = steps[v] * weights[v, stage, j]
-            if weight != 0:
-                for i in range(state.shape[1]):
-                    out[v, i] += weight * slopes[j, v, i]
+        for block in range(size // LANES):
+            total = spread(0.0)
+            for j in range(stage):
+                total += spread(weights[v, stage, j]) * load(slopes[j, v], block)
+            store(out[v], block, load(state[v], block) + spread(steps[v]) * total)
+        for i in range(size - size % LANES, size):
+            rest = 0.0
+            for j in range(stage):
+                rest += weights[v, stage, j] * slopes[j, v, i]
+            out[v, i] = state[v, i] + steps[v] * rest
 
 
 @kernel
-def _error(
-    slopes: Floats, weights: Floats, steps: Floats, trial: Floats, peaks: Floats, scratch: Floats
-) -> float:
+def _error(slopes: Floats, weights: Floats, steps: Floats, trial: Floats, peaks: Floats, scratch: Floats) -> float:
     """The largest estimated error of a step, each variable's relative to its largest size so far."""
     worst = 0.0
     for v in range(len(peaks)):
@@ -84,6 +88,15 @@ def _error(
 
 
 @kernel
+def _lowest_gain(state: Floats) -> float:
+    """The lowest gain, or 1 if all are higher."""
+    lowest = 1.0
+    for i in range(state.shape[1]):
+        lowest = min(lowest, state[GAINS, i])
+    return lowest
+
+
+@kernel
 def _accept(trial: Floats, state: Floats, peaks: Floats, equations: Equations) -> int:
     status = DONE
     for v in range(len(state)):
@@ -95,7 +108,7 @@ def _accept(trial: Floats, state: Floats, peaks: Floats, equations: Equations) -
             peaks[v] = max(peaks[v], size)
             if not (np.isfinite(total) and size < equations.ceilings[v]):
                 status = DIVERGED
-    return GAIN_AT_ZERO if equations.divides_by_gain and state[GAINS].min() < LEAST_GAIN else status
+    return GAIN_AT_ZERO if equations.divides_by_gain and _lowest_gain(state) < LEAST_GAIN else status
 
 
 @kernel
@@ -105,6 +118,7 @@ def integrate(
     equations: Equations,
     inputs: Inputs,
     scheme: Scheme,
+    work: tuple[Floats, Floats, Floats],
     state: Floats,
     peaks: Floats,
     proposal: float,
@@ -116,14 +130,14 @@ def integrate(
     adaptive, noisy = len(scheme.error_weights) > 0, len(inputs.noise) > 0
     low, high = equations.lowest_gain, equations.highest_gain
     bounded = low > -np.inf or high < np.inf
-    slopes, trial, seen = np.zeros((stages + 1, variables, size)), np.empty_like(state), np.empty_like(state)
-    drive, cue, scratch, steps = np.empty(size), np.empty(size), np.empty(size), np.empty(variables)
+    slopes, trial, seen = work[0][2:], work[0][0], work[0][1]
+    drive, cue, scratch, steps = work[1][0], work[1][1], work[1][2], work[2]
     taken, opening = 0, proposal
 
     for s in range(len(inputs.seconds)):
         for i in range(size):
             drive[i] = inputs.contrast[s] * inputs.drives[inputs.stimulus[s], i]
-            cue[i] = inputs.cues.scale[s] * inputs.cues.table[inputs.cues.index[s], i]
+            cue[i] = inputs.cues.scale[s] * inputs.cues.table[inputs.cues.choice[s], i]
         weights, cell = scheme.tableaus[scheme.choice[s]], inputs.cell[s]
         left, pieces, attempts, first_stage = inputs.seconds[s], scheme.steps[s], 0, 0
         # A new stimulus starts a transient, so begin with the step that suited the last one.
@@ -131,9 +145,7 @@ def integrate(
 
         while left > 0:
             if adaptive:
-                longest = scheme.longest * (
-                    min(state[GAINS].min(), 1.0) if equations.divides_by_gain else 1.0
-                )
+                longest = scheme.longest * (_lowest_gain(state) if equations.divides_by_gain else 1.0)
                 pieces = int(np.ceil(left / min(proposal, longest)))
             h = left / pieces
             for v in range(variables):
@@ -152,12 +164,8 @@ def integrate(
                         for i in range(size):
                             seen[v, i] = trial[v, i] + (inputs.noise[cell, 0, i] if v == RATES else 0.0)
                     given = seen
-                circuit(
-                    given, drive, equations.circuit_matrix, equations.threshold, equations.exponent, slope
-                )
-                rule(
-                    given, drive, cue, equations.rule_matrix, equations.baseline, equations.parameters, slope
-                )
+                circuit(given, drive, equations.circuit_matrix, equations.threshold, equations.exponent, slope)
+                rule(given, drive, cue, equations.rule_matrix, equations.baseline, equations.parameters, slope)
                 for i in range(size if noisy else 0):
                     slope[RATES, i] -= inputs.noise[cell, 1, i]
                 for i in range(size if bounded else 0):

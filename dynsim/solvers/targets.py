@@ -7,6 +7,8 @@ import numpy as np
 from dynsim.base.angles import grid_histogram, grid_neighbours
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.jit import TINY
+from dynsim.base.lanes import LANES
+from dynsim.base.threads import helper_threads
 from dynsim.model.objective import Objective
 from dynsim.solvers.optima import Deposits, Optima
 from dynsim.solvers.segments import Cues, Segments
@@ -43,11 +45,9 @@ def multiples(period: int, start: int, stop: int) -> Ints:
 
 class EstimatedTargets:
     def __init__(self, objective: Objective, refresh: int) -> None:
-        squares = objective.drives**2
-        # No p̂ adds more to the system than the worst single stimulus, whose Frobenius norm this is.
-        worst = np.sqrt(((squares @ objective.curvature**2) * squares).sum(axis=1).max())
-        objective.require_regular(objective.costs.gamma, objective.costs.gamma + worst)
-        self.optima, self.refresh = Optima(objective), refresh
+        gamma = objective.costs.gamma
+        objective.require_regular(gamma, gamma + objective.largest_share(objective.curvature))
+        self.optima, self.refresh = (Optima(objective), Optima(objective)), refresh
 
     def over(self, histogram: LeakyHistogram, held: Floats) -> tuple[Cues, Ints]:
         """The cues and the refresh times. Row 0 of the table is the target `held` from before."""
@@ -56,11 +56,26 @@ class EstimatedTargets:
         table = np.empty((len(refreshes) + 1, len(held)))
         table[0] = held
         if len(refreshes):
-            first = int(refreshes[0])
-            leak = np.exp(-min(self.refresh / histogram.memory, 40.0))
-            self.optima.solve(histogram.leftover(first), leak, self._deposits(histogram, first), table[1:])
+            self._solve(histogram, refreshes, table[1:])
         index = np.searchsorted(refreshes, segments.edges[:-1], "right")
         return Cues(table, index, np.ones(len(index))), refreshes
+
+    def _solve(self, histogram: LeakyHistogram, refreshes: Ints, out: Floats) -> None:
+        """p̂ at any refresh is a plain sum, so the second half can be solved beside the first."""
+        leak, first = np.exp(-min(self.refresh / histogram.memory, 40.0)), int(refreshes[0])
+        deposits = self._deposits(histogram, first)
+        half = -(-len(refreshes) // (2 * LANES)) * LANES
+        later = []
+        with helper_threads(1) as helper:
+            if half < len(refreshes):
+                start = np.searchsorted(deposits.refresh, half, "right")
+                rest = Deposits(deposits.refresh[start:] - half, deposits.stimulus[start:], deposits.weight[start:])
+                later.append(
+                    helper.submit(self.optima[1].solve, histogram.at(int(refreshes[half])), leak, rest, out[half:])
+                )
+            self.optima[0].solve(histogram.leftover(first), leak, deposits, out[:half])
+        for work in later:
+            work.result()
 
     def _deposits(self, histogram: LeakyHistogram, first: int) -> Deposits:
         segments = histogram.segments

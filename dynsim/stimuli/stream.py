@@ -18,9 +18,7 @@ class Stream:
         self.trains, self.seed = trains, seed
         self.duration = sum(train.duration for train in trains)
         if self.duration > LONGEST:
-            raise InputError(
-                f"block: the blocks last {self.duration / UNITS['h']:,.0f} h. The limit is 1000 h."
-            )
+            raise InputError(f"block: the blocks last {self.duration / UNITS['h']:,.0f} h. The limit is 1000 h.")
         self.edges: Ints = np.cumsum([0, *(train.duration for train in trains)])
         self.count = sum(train.count for train in trains)
 
@@ -46,9 +44,7 @@ class Stream:
         for index in range(self.block_at(start), self.block_at(stop - 1) + 1):
             train, origin = self.trains[index], int(self.edges[index])
             first = max(train.begun_before(start - origin) - 1, 0)
-            parts.append(
-                train.events(first, train.begun_before(stop - origin), (self.seed, index)).delayed(origin)
-            )
+            parts.append(train.events(first, train.begun_before(stop - origin), (self.seed, index)).delayed(origin))
         events = join(parts)
         return events.select(slice(int(np.searchsorted(events.offset, start, "right")), None))
 

@@ -60,9 +60,7 @@ class Fit:
 
 
 class _Problem:
-    def __init__(
-        self, experiment: Experiment, observations: Observations, keys: list[FreeKey], baseline: str
-    ) -> None:
+    def __init__(self, experiment: Experiment, observations: Observations, keys: list[FreeKey], baseline: str) -> None:
         self.experiment, self.observations, self.keys, self.baseline = (
             experiment,
             observations,
@@ -81,9 +79,7 @@ class _Problem:
         """NaN where the scenario is refused or diverges, which the optimiser steps back from."""
         if inner.tobytes() not in self._predictions:
             try:
-                values = predict(
-                    self.experiment.changed(self.settings(inner)), self.observations, self.baseline
-                )
+                values = predict(self.experiment.changed(self.settings(inner)), self.observations, self.baseline)
             except DynsimError:
                 values = np.full(len(self.observed), np.nan)
             self._predictions[inner.tobytes()] = values
@@ -98,9 +94,7 @@ class _Problem:
 
     def scales(self, deviations: Floats, used: Flags) -> Floats:
         """Each observation's sd as given, or else the root mean square of its measure's `deviations`."""
-        squares = (
-            pd.Series(np.where(used, deviations**2, np.nan)).groupby(self.table["measure"]).transform("mean")
-        )
+        squares = pd.Series(np.where(used, deviations**2, np.nan)).groupby(self.table["measure"]).transform("mean")
         floor = 1e-6 * np.abs(self.observed).max() + 1e-12
         return self.table["sd"].fillna(np.sqrt(squares)).fillna(1).clip(lower=floor).to_numpy()
 
@@ -135,10 +129,8 @@ class _Problem:
 
     def search_grid(self, count: int, used: Flags) -> tuple[Floats, Floats, pd.DataFrame]:
         scales = self.spread_scales(used)
-        points = np.array(list(itertools.product(*(np.linspace(*ends, count) for ends in self.bounds.T))))
-        costs = np.array(
-            [np.mean(((self.predicted(point) - self.observed) / scales)[used] ** 2) for point in points]
-        )
+        points = np.array(list(itertools.product(*(np.linspace(low, high, count) for low, high in self.bounds.T))))
+        costs = np.array([np.mean(((self.predicted(point) - self.observed) / scales)[used] ** 2) for point in points])
         if np.isnan(costs).all():
             raise InputError("grid: the scenario is refused or diverges at every point. Narrow the bounds.")
         table = pd.DataFrame(
@@ -155,9 +147,7 @@ class _Problem:
         for fold in np.unique(folds):
             used = folds != fold
             if used.sum() <= len(self.keys):
-                raise InputError(
-                    "holdout: too few points would be left to fit. Add data, or free fewer keys."
-                )
+                raise InputError("holdout: too few points would be left to fit. Add data, or free fewer keys.")
             best = self.search_grid(grid, used)[0] if grid else self.optimise(self.start, used)[0]
             predicted[~used] = self.predicted(best)[~used]
         return predicted
@@ -212,14 +202,10 @@ def fit(
         refuse_existing(Path(out, "fitted.toml"), overwrite)
     experiment, observations = prepare(scenario, overrides), read_observations(data)
     if baseline and observations.baseline and baseline != observations.baseline:
-        raise InputError(
-            f"baseline: the table says {observations.baseline!r}, not {baseline!r}. Drop the option."
-        )
+        raise InputError(f"baseline: the table says {observations.baseline!r}, not {baseline!r}. Drop the option.")
     baseline = baseline or observations.baseline or "rest"
     wanted = (
-        free
-        if isinstance(free, Mapping)
-        else dict.fromkeys([free] if isinstance(free, str) else free or PAPER_GRID)
+        free if isinstance(free, Mapping) else dict.fromkeys([free] if isinstance(free, str) else free or PAPER_GRID)
     )
     keys = [
         free_key(experiment, key, PAPER_GRID.get(key) if grid and ends is None else ends)
@@ -240,12 +226,8 @@ def fit(
     )
     with one_blas_thread():
         before = predict(experiment, observations, baseline)
-        if not np.isfinite(
-            predict(experiment.changed(problem.settings(problem.start)), observations, baseline)
-        ).all():
-            raise InputError(
-                "data: the scenario gives no number for some of these measures. Start from other values."
-            )
+        if not np.isfinite(predict(experiment.changed(problem.settings(problem.start)), observations, baseline)).all():
+            raise InputError("data: the scenario gives no number for some of these measures. Start from other values.")
         costs, converged = None, True
         if grid:
             best, scales, costs = problem.search_grid(grid, everything)
@@ -255,9 +237,7 @@ def fit(
         if holdout:
             predictions["left_out"] = problem.left_out(grid)
         residual = problem.observed - predictions["fitted"]
-        parameters, caveats = uncertainty(
-            keys, best, problem.slopes(best) / scales[:, None], residual / scales
-        )
+        parameters, caveats = uncertainty(keys, best, problem.slopes(best) / scales[:, None], residual / scales)
     if not converged:
         caveats.append("The optimiser stopped before it converged. Start it again from the fitted scenario.")
 

@@ -70,24 +70,18 @@ def _read_columns(source: Any) -> tuple[dict[str, Floats], str | None]:
     table = next((table for table in tables if any(_meaning(name) in FITTED for name in table.columns)), None)
     if table is None:
         found = listing(name for table in tables for name in table.columns)
-        raise InputError(
-            f"no column names a measure; the columns are: {found}. Name one of: {listing(FITTED)}."
-        )
+        raise InputError(f"no column names a measure; the columns are: {found}. Name one of: {listing(FITTED)}.")
     meanings = {index: meaning for index, name in enumerate(table.columns) if (meaning := _meaning(name))}
     if len(set(meanings.values())) < len(meanings):
         raise InputError(
             f"two of these columns mean the same: {listing(table.columns[i] for i in meanings)}. Keep one."
         )
-    unused = [
-        name for name in table.columns if not _meaning(name) and "".join(words(name)) not in _PASSED_OVER
-    ]
+    unused = [name for name in table.columns if not _meaning(name) and "".join(words(name)) not in _PASSED_OVER]
     if unused:
         warn(f"data: these columns name no measure, and are not fitted: {listing(unused)}.")
     rows, cells = table.read(list(meanings))
     if len(rows) > MOST_POINTS:
-        raise InputError(
-            f"the table has {len(rows):,} rows, and the limit is {MOST_POINTS:,}. Average or thin it."
-        )
+        raise InputError(f"the table has {len(rows):,} rows, and the limit is {MOST_POINTS:,}. Average or thin it.")
     decimal, columns, baselines = decimal_mark(cells.values()), {}, set()
     for index, meaning in meanings.items():
         name = table.columns[index]
@@ -96,9 +90,7 @@ def _read_columns(source: Any) -> tuple[dict[str, Floats], str | None]:
             continue
         values, bad = numbers(cells[index], decimal)
         bad = (
-            bad
-            | (np.isnan(values) & (meaning in ("time", "at", "block")))
-            | ((values <= 0) & meaning.endswith(" sd"))
+            bad | (np.isnan(values) & (meaning in ("time", "at", "block"))) | ((values <= 0) & meaning.endswith(" sd"))
         )
         for row in np.flatnonzero(bad)[:1]:
             raise InputError(
@@ -113,9 +105,7 @@ def _read_columns(source: Any) -> tuple[dict[str, Floats], str | None]:
             else values * (UNITS.get(unit or "s", SECOND) / SECOND if meaning == "time" else 1)
         )
     if len(baselines) > 1:
-        raise InputError(
-            f"the baseline column holds {listing(sorted(baselines))}. Fit one baseline at a time."
-        )
+        raise InputError(f"the baseline column holds {listing(sorted(baselines))}. Fit one baseline at a time.")
     return columns, next(iter(baselines), None)
 
 
@@ -129,9 +119,7 @@ def read_observations(source: Any) -> Observations:
         raise InputError(f"data: {error}") from None
     places = {key: columns.get(key, np.nan) for key in ("at", "time", "block")}
     parts = [
-        pd.DataFrame(
-            {"measure": name, **places, "observed": columns[name], "sd": columns.get(f"{name} sd", np.nan)}
-        )
+        pd.DataFrame({"measure": name, **places, "observed": columns[name], "sd": columns.get(f"{name} sd", np.nan)})
         for name in columns
         if name in FITTED
     ]
@@ -154,9 +142,7 @@ def _at_rest(experiment: Experiment, table: pd.DataFrame, baseline: str) -> Floa
     for block, rows in table.groupby(table["block"].fillna(adapting_block(experiment))):
         state = steady.block(int(block))
         if experiment.model.rule.reads_rates and state.growth is None:
-            raise InputError(
-                "adaptation.rule: this rule has no closed-form rest here. Fit a time course instead."
-            )
+            raise InputError("adaptation.rule: this rule has no closed-form rest here. Fit a time course instead.")
         adapted, unadapted = probe.held(state.gains, state.index), probe.held(probe.before.gains, state.index)
         for name, part in rows.groupby("measure"):
             result = evaluate("mean", unadapted) if name == "mean-unadapted" else evaluate(name, adapted)

@@ -45,17 +45,13 @@ def free_key(experiment: Experiment, key: str, bounds: Sequence[Any] | None) -> 
     if current is None:
         with_overrides(experiment.scenario, {key: 0.5})  # an unknown key fails here, with a suggestion
     if number is None or name in _COUNTS:
-        raise InputError(
-            f"{key}: its value is {current!r}. A fit needs a key that is set, to a real number or a time."
-        )
+        raise InputError(f"{key}: its value is {current!r}. A fit needs a key that is set, to a real number or a time.")
     start, is_time = number
     linear = name in _SHARES or name in _ANGLES or name == "threshold" or start <= 0
     if bounds is not None:
         ends = [as_number(key, end) for end in bounds]
         if len(ends) != 2 or not ends[0] or not ends[1] or not ends[0][0] < ends[1][0]:
-            raise InputError(
-                f"{key}: {bounds!r} are no bounds. Give a low and a higher value, as in {key}=1e-4:1e-2."
-            )
+            raise InputError(f"{key}: {bounds!r} are no bounds. Give a low and a higher value, as in {key}=1e-4:1e-2.")
         low, high = ends[0][0], ends[1][0]
     elif name in _SHARES or name in _WIDTHS:
         low, high = _SHARES.get(name, (2.0, 180.0))

@@ -30,9 +30,7 @@ def uncertainty(
     rows, caveats = [], []
     for key, inner, half in zip(keys, best, halves, strict=True):
         low, high = max(key.value(inner - half), key.low), min(key.value(inner + half), key.high)
-        rows.append(
-            {"key": key.key, "value": key.value(inner), "low": low, "high": high, "unit": "s" * key.is_time}
-        )
+        rows.append({"key": key.key, "value": key.value(inner), "low": low, "high": high, "unit": "s" * key.is_time})
         if min(inner - key.inner(key.low), key.inner(key.high) - inner) < 1e-3:
             caveats.append(f"{key.key} is at a bound, so its interval is rough.")
         elif half > (np.log(10) if key.logarithmic else 0.5):
@@ -40,9 +38,7 @@ def uncertainty(
     for i, j in itertools.combinations(range(len(keys)), 2):
         correlation = factor[i] @ factor[j] / (halves[i] * halves[j] or 1)
         if abs(correlation) > _TIED:
-            caveats.append(
-                f"The data cannot tell {keys[i].key} from {keys[j].key} (correlation {correlation:+.3f})."
-            )
+            caveats.append(f"The data cannot tell {keys[i].key} from {keys[j].key} (correlation {correlation:+.3f}).")
             if correlation > 0 and keys[i].logarithmic and keys[j].logarithmic:
                 half = min(float(np.linalg.norm(factor[i] - factor[j])), 100)
                 value, low, high = np.exp(best[i] - best[j] + np.array([0, -half, half]))

@@ -98,9 +98,7 @@ class Case:
 
     def rmse(self, values: Floats, recorded: tuple[Floats, Floats]) -> float:
         return float(
-            np.sqrt(
-                np.mean((np.interp(recorded[0], self.preferred, values, period=PERIOD) - recorded[1]) ** 2)
-            )
+            np.sqrt(np.mean((np.interp(recorded[0], self.preferred, values, period=PERIOD) - recorded[1]) ** 2))
         )
 
 
@@ -127,9 +125,7 @@ class Paper:
     @cached_property
     def bootstrap(self) -> dict[str, Floats]:
         """Mean reconstruction error under the uniform ensemble, over stimuli drawn with replacement."""
-        errors = self._reconstruction_errors(
-            self.cases["full"].simulated, self.cases["no homeostasis"].simulated
-        )
+        errors = self._reconstruction_errors(self.cases["full"].simulated, self.cases["no homeostasis"].simulated)
         count = len(errors["with"])
         draws = np.random.default_rng(0).integers(count, size=(BOOTSTRAP_SAMPLES, count))
         return {name: values[draws].mean(axis=1) for name, values in errors.items()}

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _TESTS = {"<": operator.lt, ">": operator.gt}
 class Claim(NamedTuple):
     claim: str
     quantity: str
-    measured: float
+    measured: Any
     relation: str
     threshold: float
 
@@ -63,9 +63,7 @@ def _first_order(paper: Paper) -> Iterator[Claim]:
     )
     yield Claim("Amplitudes fall at the adapter", "amplitude at 0°", views["amplitude"][centre], "<", 1)
     yield Claim("Every minimum falls", "highest minimum", views["minimum"].max(), "<", 0)
-    yield Claim(
-        "Tuning is repelled from the adapter", "largest shift (°)", outward_shift(case, views), ">", 0
-    )
+    yield Claim("Tuning is repelled from the adapter", "largest shift (°)", outward_shift(case, views), ">", 0)
     size = outward_shift(case, views) / np.abs(data["shift"][1]).max()
     yield Claim("The model captures the recorded shifts", "largest, model / data", size, ">", 0.5)
     yield Claim(
@@ -83,9 +81,7 @@ def _recurrence(paper: Paper) -> Iterator[Claim]:
     case, hat = paper.cases["no recurrence"], paper.cases["mexican hat"]
     views = case.simulated
     yield Claim("Without recurrence, maxima still fall", "highest maximum", views["maximum"].max(), "<", 1)
-    yield Claim(
-        "Without recurrence, minima do not fall", "largest change", np.abs(views["minimum"]).max(), "<", 1e-3
-    )
+    yield Claim("Without recurrence, minima do not fall", "largest change", np.abs(views["minimum"]).max(), "<", 1e-3)
     yield Claim(
         "Without recurrence, tuning does not shift",
         "largest shift (°)",
@@ -93,12 +89,8 @@ def _recurrence(paper: Paper) -> Iterator[Claim]:
         "<",
         1e-3,
     )
-    yield Claim(
-        "A Mexican hat attracts tuning", "largest shift (°)", outward_shift(hat, hat.simulated), "<", 0
-    )
-    yield Claim(
-        "A Mexican hat does not lower minima", "lowest minimum", hat.simulated["minimum"].min(), ">", -1e-3
-    )
+    yield Claim("A Mexican hat attracts tuning", "largest shift (°)", outward_shift(hat, hat.simulated), "<", 0)
+    yield Claim("A Mexican hat does not lower minima", "lowest minimum", hat.simulated["minimum"].min(), ">", -1e-3)
 
 
 def _second_order(paper: Paper) -> Iterator[Claim]:
@@ -117,9 +109,7 @@ def _second_order(paper: Paper) -> Iterator[Claim]:
     )
     restored = np.linalg.norm(adapted - uniform) / np.linalg.norm(unadapted - uniform)
     yield Claim("Covariance returns toward the uniform one", "distance after / before", restored, "<", 1)
-    yield Claim(
-        "Adapted responses are not white", "largest off-diagonal", np.abs(np.triu(adapted, 1)).max(), ">", 0.1
-    )
+    yield Claim("Adapted responses are not white", "largest off-diagonal", np.abs(np.triu(adapted, 1)).max(), ">", 0.1)
 
 
 def _objective(paper: Paper) -> Iterator[Claim]:
@@ -147,9 +137,7 @@ def _objective(paper: Paper) -> Iterator[Claim]:
     better = np.mean(paper.bootstrap["with"] < paper.bootstrap["without"])
     yield Claim("Homeostasis keeps reconstruction better", "share of bootstraps", better, ">", 0.975)
     best = fit(full.experiment.scenario, RECORDINGS, grid=7).values
-    yield Claim(
-        "The best grid point has γ > α", "γ / α", best["objective.gamma"] / best["objective.alpha"], ">", 1
-    )
+    yield Claim("The best grid point has γ > α", "γ / α", best["objective.gamma"] / best["objective.alpha"], ">", 1)
     nearby = [{"objective.alpha": 1e-3 * a, "objective.gamma": 1e-2 / a} for a in (0.8, 1.25)]
     shown = min(_effects_shown(Case(paper.width, changes)) for changes in nearby)
     yield Claim("Effects survive small changes of α and γ", "effects shown, of 3", shown, ">", 2)
@@ -177,7 +165,5 @@ def _circuits(paper: Paper) -> Iterator[Claim]:
 
 def claims(paper: Paper) -> list[Claim]:
     return [
-        claim
-        for group in (_first_order, _recurrence, _second_order, _objective, _circuits)
-        for claim in group(paper)
+        claim for group in (_first_order, _recurrence, _second_order, _objective, _circuits) for claim in group(paper)
     ]

@@ -30,13 +30,9 @@ def _range(key: str, text: str) -> list[Any]:
     kind, *parts = text.split(":")
     start, stop = (as_number(key, part) for part in [*parts, "", ""][:2])
     if len(parts) != 3 or not start or not stop or start[1] != stop[1] or not parts[2].strip().isdecimal():
-        raise InputError(
-            f"{key}: {text!r} is not a range. Write {kind}:START:STOP:COUNT, as in log:1e-4:1e-2:5."
-        )
+        raise InputError(f"{key}: {text!r} is not a range. Write {kind}:START:STOP:COUNT, as in log:1e-4:1e-2:5.")
     if not 2 <= int(parts[2]) <= MOST_VALUES or (kind == "log" and min(start[0], stop[0]) <= 0):
-        raise InputError(
-            f"{key}: {text!r} is out of range. Use 2 to {MOST_VALUES:,} values, positive for log."
-        )
+        raise InputError(f"{key}: {text!r} is out of range. Use 2 to {MOST_VALUES:,} values, positive for log.")
     spaced = (np.geomspace if kind == "log" else np.linspace)(start[0], stop[0], int(parts[2]))
     values = [float(f"{value:.12g}") for value in spaced]
     if start[1]:
@@ -55,7 +51,5 @@ def values_of(key: str, given: Any) -> list[Any]:
     else:
         values = [parse_value(part) for part in re.findall(r"""(?:\[[^\]]*\]|"[^"]*"|[^,])+""", given)]
     if not values or len(set(map(repr, values))) < len(values):
-        raise InputError(
-            f"{key}: the values {given!r:.80} are none, or hold one twice. List each value once."
-        )
+        raise InputError(f"{key}: the values {given!r:.80} are none, or hold one twice. List each value once.")
     return values

@@ -87,18 +87,14 @@ class Steady:
     @property
     def blocks(self) -> list[SteadyBlock]:
         """Each block of the scenario once, however often it is repeated."""
-        firsts = {
-            id(train): index for index, train in reversed(list(enumerate(self._experiment.stream.trains)))
-        }
+        firsts = {id(train): index for index, train in reversed(list(enumerate(self._experiment.stream.trains)))}
         return [self.block(index) for index in sorted(firsts.values())]
 
     @property
     def notes(self) -> list[str]:
         model, notes = self._experiment.model, []
         if not model.network.transfer.linear:
-            notes.append(
-                "Rates are the numerical fixed point. The analytic optimum belongs to the linear model."
-            )
+            notes.append("Rates are the numerical fixed point. The analytic optimum belongs to the linear model.")
         elif model.has_kinks:
             notes.append(
                 "Gains are clipped to their bounds. The analytic optimum belongs to the unbounded linear model."
@@ -113,9 +109,7 @@ class Steady:
             )
         return notes
 
-    def measure(
-        self, name: str, block: int | None = None, *, baseline: str = "rest", at: object = None
-    ) -> Measure:
+    def measure(self, name: str, block: int | None = None, *, baseline: str = "rest", at: object = None) -> Measure:
         """As `dynsim.measure`, at a block's resting gains."""
         state = self.block(block)
         return evaluate(name, Probe(self._experiment, baseline, as_angles(at)).held(state.gains, state.index))

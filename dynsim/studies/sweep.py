@@ -115,7 +115,8 @@ def _label(course: dict[str, Any]) -> str:
 def _collect(
     grid: dict[str, list[Any]], seeds: range, jobs: list[Job | Outcome], outcomes: list[Outcome], skipped: int
 ) -> Sweep:
-    rows, courses, fits, labels = [], [], [], dict[str, str]()
+    rows, labels = [], dict[str, str]()
+    courses, fits = list[pd.DataFrame](), list[dict[str, Any]]()
     for number, values in enumerate(itertools.product(*grid.values())):
         about = {"point": number} | {key: cell(key, value) for key, value in zip(grid, values, strict=True)}
         mine = slice(number * len(seeds), (number + 1) * len(seeds))
@@ -128,9 +129,7 @@ def _collect(
             for name, course in outcome.courses.items():
                 row |= {f"{name}_at": next(iter(course["at"]), None), f"{name}_baseline": course["baseline"]}
                 row |= course_columns(name, course)
-                labels[name] = (
-                    _label(course) if labels.get(name, _label(course)) == _label(course) else course["label"]
-                )
+                labels[name] = _label(course) if labels.get(name, _label(course)) == _label(course) else course["label"]
             rows.append(
                 row
                 | (
@@ -140,11 +139,10 @@ def _collect(
                 )
             )
         tables, mean_fits = across_seeds(about, outcomes[mine])
-        courses, fits = courses + tables, fits + mean_fits
+        courses += tables
+        fits += mean_fits
     timed = {
-        key
-        for key, values in grid.items()
-        if isinstance(values[0], str) and isinstance(cell(key, values[0]), float)
+        key for key, values in grid.items() if isinstance(values[0], str) and isinstance(cell(key, values[0]), float)
     }
     axes = {key: f"{key} (s)" if key in timed else key for key in grid}
     stacked = pd.concat(courses, ignore_index=True) if courses else pd.DataFrame()
@@ -217,13 +215,9 @@ def sweep(
         shelf = _Shelf(folder)
         outcomes = [shelf.find(job) if isinstance(job, Job) else job for job in jobs]
         skipped = sum(outcome is not None and not outcome.reason for outcome in outcomes)
-        waiting = [
-            (place, job) for place, job in enumerate(jobs) if isinstance(job, Job) and outcomes[place] is None
-        ]
+        waiting = [(place, job) for place, job in enumerate(jobs) if isinstance(job, Job) and outcomes[place] is None]
         todo = [job for _, job in waiting]
-        results = (
-            locally(run_job, todo, workers) if scheduler is None else on_cluster(run_job, todo, scheduler)
-        )
+        results = locally(run_job, todo, workers) if scheduler is None else on_cluster(run_job, todo, scheduler)
         for finished, (index, result) in enumerate(results, 1):
             place, job = waiting[index]
             outcomes[place] = shelf.keep(job, Outcome(result.reason) if isinstance(result, Lost) else result)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dynsim.analysis.time_course import time_course
 from dynsim.base.errors import DynsimError
-from dynsim.base.threads import one_blas_thread
+from dynsim.base.threads import one_core
 from dynsim.runs.disk import run_to_disk
 from dynsim.runs.experiment import Experiment
 from dynsim.runs.memory import run_in_memory
@@ -53,9 +53,7 @@ class Outcome:
 def _courses(run: Run, analysis: Analysis) -> dict[str, dict[str, Any]]:
     courses = {}
     for name in analysis.measures:
-        course = asdict(
-            time_course(run, name, at=analysis.at, baseline=analysis.baseline, points=analysis.points)
-        )
+        course = asdict(time_course(run, name, at=analysis.at, baseline=analysis.baseline, points=analysis.points))
         courses[name] = {
             key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in course.items()
         }
@@ -66,14 +64,12 @@ def run_job(job: Job) -> Outcome:
     # A fresh experiment, so that what it builds is freed with it and not kept by the list of jobs.
     experiment = Experiment(**job.experiment.__getstate__())
     try:
-        with one_blas_thread():
+        with one_core():
             if not job.traces:
                 return Outcome(courses=_courses(run_in_memory(experiment), job.analysis))
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
                 path = Path(folder, "run.h5")
-                return Outcome(
-                    "", _courses(run_to_disk(experiment, path, False), job.analysis), path.read_bytes()
-                )
+                return Outcome("", _courses(run_to_disk(experiment, path, False), job.analysis), path.read_bytes())
     except DynsimError as error:
         return Outcome(str(error))
     except Exception as error:  # one point's fault must not cost the others

@@ -33,15 +33,11 @@ def course_columns(name: str, course: dict[str, Any]) -> dict[str, Any]:
         fit = next((fit for fit in course["fits"] if fit["phase"] == phase), missing)
         inside = values[(time > fit["start"]) & (time <= fit["stop"])]
         columns[f"{name}_{level}"] = inside[-1] if len(inside) else np.nan
-        columns |= {
-            f"{name}_{phase}_{part}": fit[part] for part in ("tau", "tau_low", "tau_high", "final", "flag")
-        }
+        columns |= {f"{name}_{phase}_{part}": fit[part] for part in ("tau", "tau_low", "tau_high", "final", "flag")}
     return columns
 
 
-def across_seeds(
-    about: dict[str, Any], outcomes: Sequence[Outcome]
-) -> tuple[list[pd.DataFrame], list[dict[str, Any]]]:
+def across_seeds(about: dict[str, Any], outcomes: Sequence[Outcome]) -> tuple[list[pd.DataFrame], list[dict[str, Any]]]:
     """One point's mean time courses with 95% bands, and the time constants of those means."""
     from scipy import stats
 

@@ -122,9 +122,7 @@ def _rest_error(experiment: Experiment) -> float:
     weight = np.exp(-np.maximum(settling - onset, 0) / slow) - np.exp(-(total - onset) / slow)
     if len(onset) > 1:
         angles, which = np.unique(run.events.orientation, return_inverse=True)
-        flashes = flashes._replace(
-            orientations=angles, probabilities=np.bincount(which, weight) / weight.sum()
-        )
+        flashes = flashes._replace(orientations=angles, probabilities=np.bincount(which, weight) / weight.sum())
     rest = resting_point(long.model, flashes).gains
     effect = max(float(np.linalg.norm(rest - long.objective.baseline)), 1e-6 * float(np.linalg.norm(rest)))
     return float(np.linalg.norm(run.gains[run.time >= settling].mean(axis=0) - rest) / effect)
@@ -154,9 +152,7 @@ def validate(scenario: ScenarioLike, *, overrides: Overrides = None, tolerance: 
             )
         )
         checks.append(
-            _check(
-                f"{circuit}: gains reach the optimum", partial(_gains_error, experiment, circuit), tolerance
-            )
+            _check(f"{circuit}: gains reach the optimum", partial(_gains_error, experiment, circuit), tolerance)
         )
     if has_closed_form_rest(experiment.model):
         name = f"{experiment.circuit.name}: mean gains reach the {experiment.model.rule.name} rule's resting point"

@@ -40,9 +40,7 @@ def _until_broken(
     import loky
 
     # loky starts each worker afresh, and needs no `if __name__ == "__main__"` in the user's script.
-    pool = loky.ProcessPoolExecutor(
-        workers, env=_ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),)
-    )
+    pool = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),))
     running: dict[Any, int] = {}
     try:
         while waiting or running:
@@ -86,9 +84,7 @@ def on_cluster(work: Callable[[Any], Any], jobs: Sequence[Any], scheduler: Any) 
         ) from None
     try:
         client = (
-            distributed.Client(scheduler, timeout=15, set_as_default=False)
-            if isinstance(scheduler, str)
-            else scheduler
+            distributed.Client(scheduler, timeout=15, set_as_default=False) if isinstance(scheduler, str) else scheduler
         )
     except (OSError, ValueError) as error:
         raise InputError(

@@ -17,6 +17,7 @@ GAINS, RATES = 0, 1
 
 VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
 # slopes(state, drive, matrix, threshold, exponent, out) writes τ·d/dt of each layer into its row of `out`.
+# The matrix comes packed for `multiply`.
 CIRCUIT_SIGNATURE = types.void(MATRIX, VECTOR, MATRIX, types.float64, types.float64, MATRIX)
 
 
@@ -44,25 +45,6 @@ class Circuit:
     def steady_rates(self, network: Network, inputs: Floats) -> Floats:
         """r* for each row g∘f of `inputs`: M(g∘f), or the fixed point where there is a transfer function."""
         return network.transfer.apply(self.settled_input(network, inputs))
-
-
-@kernel
-def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
-    """out = matrix·vector, four rows at a time so that they share each load of the vector."""
-    size = len(vector)
-    for i in range(0, size - 3, 4):
-        a = b = c = d = 0.0
-        for j in range(size):
-            a += matrix[i, j] * vector[j]
-            b += matrix[i + 1, j] * vector[j]
-            c += matrix[i + 2, j] * vector[j]
-            d += matrix[i + 3, j] * vector[j]
-        out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
-    for i in range(size - size % 4, size):
-        a = 0.0
-        for j in range(size):
-            a += matrix[i, j] * vector[j]
-        out[i] = a
 
 
 @kernel

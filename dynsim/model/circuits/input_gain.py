@@ -4,12 +4,12 @@ import numpy as np
 
 from dynsim.base.arrays import Floats
 from dynsim.base.jit import kernel
+from dynsim.base.matvec import multiply
 from dynsim.model.circuits.circuit import (
     GAINS,
     RATES,
     Circuit,
     StateSpace,
-    multiply,
     recurrent_fixed_point,
     transfer,
 )
@@ -17,14 +17,10 @@ from dynsim.model.network import Network
 
 
 @kernel
-def slopes(
-    state: Floats, drive: Floats, weights: Floats, threshold: float, exponent: float, out: Floats
-) -> None:
+def slopes(state: Floats, drive: Floats, weights: Floats, threshold: float, exponent: float, out: Floats) -> None:
     multiply(weights, state[RATES], out[RATES])
     for i in range(len(drive)):
-        out[RATES, i] = (
-            transfer(state[GAINS, i] * drive[i] + out[RATES, i], threshold, exponent) - state[RATES, i]
-        )
+        out[RATES, i] = transfer(state[GAINS, i] * drive[i] + out[RATES, i], threshold, exponent) - state[RATES, i]
 
 
 def linearised(network: Network, gains: Floats, slope: Floats) -> StateSpace:

@@ -11,9 +11,7 @@ from dynsim.model.network import Network
 
 
 @kernel
-def slopes(
-    state: Floats, drive: Floats, weights: Floats, threshold: float, exponent: float, out: Floats
-) -> None:
+def slopes(state: Floats, drive: Floats, weights: Floats, threshold: float, exponent: float, out: Floats) -> None:
     input_gain_slopes(state, drive, weights, threshold, exponent, out)
     for i in range(len(drive)):
         out[RATES, i] /= state[GAINS, i]

@@ -4,16 +4,15 @@ import numpy as np
 
 from dynsim.base.arrays import Floats
 from dynsim.base.jit import kernel
-from dynsim.model.circuits.circuit import GAINS, RATES, Circuit, StateSpace, multiply, transfer
+from dynsim.base.matvec import multiply
+from dynsim.model.circuits.circuit import GAINS, RATES, Circuit, StateSpace, transfer
 from dynsim.model.network import Network
 
 FIRST_LAYER = RATES + 1
 
 
 @kernel
-def slopes(
-    state: Floats, drive: Floats, mixing: Floats, threshold: float, exponent: float, out: Floats
-) -> None:
+def slopes(state: Floats, drive: Floats, mixing: Floats, threshold: float, exponent: float, out: Floats) -> None:
     multiply(mixing, state[FIRST_LAYER], out[RATES])
     for i in range(len(drive)):
         out[RATES, i] = transfer(out[RATES, i], threshold, exponent) - state[RATES, i]

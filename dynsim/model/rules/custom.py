@@ -77,9 +77,7 @@ class Custom(Rule):
         self.name = self.function.__name__
         self.arguments = inspect.signature(self.function).parameters
         self.coarsens = not POPULATION_SIGNALS.keys() & self.arguments.keys()
-        defaults = {
-            name: argument.default for name, argument in self.arguments.items() if name not in SIGNALS
-        }
+        defaults = {name: argument.default for name, argument in self.arguments.items() if name not in SIGNALS}
         for name in settings.parameters.keys() - defaults.keys():
             raise InputError(
                 f"adaptation.parameters.{name}: {self.name}() has no such parameter. {suggest(name, defaults)}"
@@ -96,7 +94,7 @@ class Custom(Rule):
         return np.array([*self.values.values(), 0], dtype=float)
 
     @cached_property
-    def slope(self) -> Any:  # type: ignore[override]
+    def slope(self) -> Any:
         key = fingerprint(self.function)
         if key not in _compiled:
             _compiled[key] = self._compile()
@@ -125,6 +123,4 @@ def _gist(error: Exception) -> str:
         return "  It does not return one number on every path."
     lines = [line.strip() for line in text.splitlines() if line.strip() and not line.startswith("Failed in")]
     place = re.search(r'File "(?!<string>)([^"]+)", line (\d+)', text)
-    return f"  {lines[0] if lines else type(error).__name__}" + (
-        f"\n  at {place[1]}, line {place[2]}" if place else ""
-    )
+    return f"  {lines[0] if lines else type(error).__name__}" + (f"\n  at {place[1]}, line {place[2]}" if place else "")

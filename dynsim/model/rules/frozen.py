@@ -7,9 +7,7 @@ from dynsim.model.rules.rule import Rule
 
 
 @kernel
-def slope(
-    state: Floats, drive: Floats, cue: Floats, _: Floats, rest: Floats, values: Floats, out: Floats
-) -> None:
+def slope(state: Floats, drive: Floats, cue: Floats, _: Floats, rest: Floats, values: Floats, out: Floats) -> None:
     out[GAINS] = 0.0
 
 

@@ -4,15 +4,14 @@ import numpy as np
 
 from dynsim.base.arrays import Floats
 from dynsim.base.jit import kernel
-from dynsim.model.circuits.circuit import GAINS, RATES, multiply
+from dynsim.base.matvec import multiply
+from dynsim.model.circuits.circuit import GAINS, RATES
 from dynsim.model.objective import Objective
 from dynsim.model.rules.rule import Rule
 
 
 @kernel
-def slope(
-    state: Floats, drive: Floats, cue: Floats, matrix: Floats, rest: Floats, _: Floats, out: Floats
-) -> None:
+def slope(state: Floats, drive: Floats, cue: Floats, matrix: Floats, rest: Floats, _: Floats, out: Floats) -> None:
     multiply(matrix, state[RATES], out[GAINS])
     for i in range(len(drive)):
         out[GAINS, i] = -drive[i] * (out[GAINS, i] - cue[i]) - (state[GAINS, i] - rest[i])

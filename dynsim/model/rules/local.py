@@ -10,9 +10,7 @@ from dynsim.model.rules.rule import Rule
 
 
 @kernel
-def slope(
-    state: Floats, drive: Floats, cue: Floats, _: Floats, rest: Floats, values: Floats, out: Floats
-) -> None:
+def slope(state: Floats, drive: Floats, cue: Floats, _: Floats, rest: Floats, values: Floats, out: Floats) -> None:
     strength = values[0]
     for i in range(len(drive)):
         out[GAINS, i] = -strength * drive[i] * state[RATES, i] - (state[GAINS, i] - rest[i])

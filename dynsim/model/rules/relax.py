@@ -7,9 +7,7 @@ from dynsim.model.rules.rule import Rule
 
 
 @kernel
-def slope(
-    state: Floats, drive: Floats, target: Floats, _: Floats, rest: Floats, values: Floats, out: Floats
-) -> None:
+def slope(state: Floats, drive: Floats, target: Floats, _: Floats, rest: Floats, values: Floats, out: Floats) -> None:
     for i in range(len(drive)):
         out[GAINS, i] = target[i] - state[GAINS, i]
 

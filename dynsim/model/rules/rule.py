@@ -44,9 +44,11 @@ class Rule:
         """B, where the rule has a closed-form rest."""
         raise NotImplementedError
 
+    def coupling(self, objective: Objective) -> float:
+        """How strongly the rates move the gains; a few at the defaults."""
+        return objective.largest_share(self.feedback(objective)) if self.closed_form_rest else 10.0
+
     def gamma(self, objective: Objective) -> float:
         if objective.costs.gamma == 0:
-            raise InputError(
-                f"objective.gamma: the {self.name} rule divides by gamma, which is 0. Make it positive."
-            )
+            raise InputError(f"objective.gamma: the {self.name} rule divides by gamma, which is 0. Make it positive.")
         return objective.costs.gamma

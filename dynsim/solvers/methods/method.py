@@ -25,12 +25,10 @@ class Method:
         """The factor by which one step multiplies a solution of dy/dt = −decay·y, in units of the step."""
         stages: list[Floats] = []
         for weights in self.tableau(np.array(leak)):
-            stages.append(
-                1 - decays * sum(weight * stage for weight, stage in zip(weights, stages, strict=False))
-            )
+            stages.append(1 - decays * sum(weight * stage for weight, stage in zip(weights, stages, strict=False)))
         return np.abs(stages[-1])
 
 
-def constant(rows: Floats | list[list[float]]) -> Callable[[Floats], Floats]:
+def constant(rows: list) -> Callable[[Floats], Floats]:
     matrix = np.array(rows, dtype=float)
     return lambda leak: np.broadcast_to(matrix, leak.shape + matrix.shape)

@@ -1,4 +1,4 @@
-"""Eight float64 values that Numba treats as one number, to solve eight systems at once in SIMD registers.
+"""Eight float64 values that Numba treats as one number, in SIMD registers.
 
 An array of lanes is a C-contiguous float64 array whose last axis has length LANES.
 """
@@ -70,12 +70,15 @@ def spread(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def lane(_: Any, value: Any, index: Any) -> Any:
+    return types.float64(value, types.intp), lambda context, builder, _, arguments: builder.extract_element(*arguments)
+
+
+@intrinsic
 def sqrt(_: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), arguments
-        )
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), arguments)
 
     return Lanes()(value), build
 

@@ -1,0 +1,124 @@
+"""The same model in diffrax, SciPy and NumPy, for back-to-back flashes of one refresh each.
+
+A peer takes the plain reference model and the grid index of each flash. It returns a function that gives the
+gains and rates after every flash; tables and compilation are done before that function is timed.
+"""
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.sparse.linalg import cg
+
+from tests.reference import Reference, seconds
+
+FLASH = 0.032
+
+
+def _slopes(model: Reference, xp):
+    tau, gain_tau = seconds(model.network["tau"]), seconds(model.adaptation["tau"])
+    weights, n = xp.asarray(model.W), model.N
+    feedback = xp.asarray(model.M.T @ (model.rho * model.D @ model.D.T + model.alpha * np.eye(n)) / model.gamma)
+
+    def slopes(y, drive, cue):
+        gains, rates = y[:n], y[n:]
+        if model.network["circuit"] == "recurrent-gain":
+            change = (weights @ rates - rates) / gains + drive
+        else:
+            change = weights @ rates - rates + gains * drive
+        if model.adaptation["rule"] == "gradient":
+            pull = -drive * (feedback @ rates - cue) - (gains - 1)
+        else:
+            pull = cue - gains
+        return xp.concatenate([pull / gain_tau, change / tau])
+
+    return slopes
+
+
+def _cue_rule(model: Reference, xp, solve):
+    """(carry, k) → (carry, cue) for one flash, and the first carry."""
+    drives, pulls = xp.asarray(model.F.T.copy()), xp.asarray((model.rho * model.E * model.F).T.copy())
+    if model.adaptation["rule"] == "gradient":
+        cues = xp.asarray(model.rho * model.E.T.copy() / model.gamma)
+        return (lambda carry, k: (carry, cues[k])), ()
+    if model.adaptation["ensemble"] == "known":
+        target = xp.asarray(model.optimum(model.biased()))
+        return (lambda carry, k: (carry, target)), ()
+    curvature, kept = xp.asarray(model.Q), np.exp(-FLASH / seconds(model.adaptation["memory"]))
+
+    def estimated(carry, k):
+        matrix, pull, target = carry
+        target = solve(lambda v: matrix @ v + model.gamma * v, pull + model.gamma, target)
+        matrix = kept * matrix + curvature * ((1 - kept) * drives[k])[:, None] * drives[k]
+        return (matrix, kept * pull + (1 - kept) * pulls[k], target), target
+
+    return estimated, (xp.zeros((model.N, model.N)), xp.zeros(model.N), xp.ones(model.N))
+
+
+def with_diffrax(model: Reference, flashes, steps=4):
+    """Tsit5, the whole stream under one jit and scan. Calling the solver's own step beats diffeqsolve."""
+    import diffrax
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    xp, solver, h = jax.numpy, diffrax.Tsit5(), FLASH / steps
+    slopes, drives = _slopes(model, xp), xp.asarray(model.F.T.copy())
+    term = diffrax.ODETerm(lambda t, y, inputs: slopes(y, *inputs))
+    cue_of, first = _cue_rule(model, xp, lambda a, b, x: jax.scipy.sparse.linalg.cg(a, b, x, tol=3e-7)[0])
+
+    def flash(state, k):
+        y, carry = state
+        carry, cue = cue_of(carry, k)
+        inputs = (drives[k], cue)
+
+        def step(_, inner):
+            y, _, _, memo, _ = solver.step(term, 0.0, h, inner[0], inputs, inner[1], False)
+            return y, memo
+
+        y, _ = jax.lax.fori_loop(0, steps, step, (y, solver.init(term, 0.0, h, y, inputs)))
+        return (y, carry), y
+
+    start = xp.concatenate([xp.ones(model.N), xp.zeros(model.N)])
+    compiled = jax.jit(lambda ks: jax.lax.scan(flash, (start, first), ks)[1]).lower(flashes).compile()
+    return lambda: np.asarray(compiled(flashes))
+
+
+def _loop(model: Reference, flashes, advance):
+    from scipy.sparse.linalg import LinearOperator
+
+    def solve(apply, right, guess):
+        return cg(LinearOperator((model.N, model.N), apply, dtype=float), right, guess, rtol=3e-7)[0]
+
+    slopes, drives, (cue_of, first) = _slopes(model, np), model.F.T.copy(), _cue_rule(model, np, solve)
+
+    def run():
+        y, carry, out = np.repeat([1.0, 0.0], model.N), first, np.empty((len(flashes), 2 * model.N))
+        for row, k in enumerate(flashes):
+            carry, cue = cue_of(carry, k)
+            out[row] = y = advance(slopes, y, (drives[k], cue))
+        return out
+
+    return run
+
+
+def with_scipy(model: Reference, flashes, tolerance=1e-5):
+    """DOP853, restarted at each flash with a first step that suits it."""
+
+    def advance(slopes, y, inputs):
+        options = {"rtol": tolerance, "atol": tolerance / 10, "first_step": FLASH / 2}
+        return solve_ivp(lambda t, y: slopes(y, *inputs), (0, FLASH), y, "DOP853", **options).y[:, -1]
+
+    return _loop(model, flashes, advance)
+
+
+def with_numpy(model: Reference, flashes, steps=13):
+    """Classical RK4."""
+    h = FLASH / steps
+
+    def advance(slopes, y, inputs):
+        for _ in range(steps):
+            a = slopes(y, *inputs)
+            b = slopes(y + h / 2 * a, *inputs)
+            c = slopes(y + h / 2 * b, *inputs)
+            y = y + h / 6 * (a + 2 * b + 2 * c + slopes(y + h * c, *inputs))
+        return y
+
+    return _loop(model, flashes, advance)
