@@ -81,7 +81,8 @@ def reproduce_command(options: Namespace) -> None:
     write_csv(result.rmse.assign(data=result.credit), folder / "rmse.csv")
     print(f"Wrote the figures, claims.csv and rmse.csv to {folder}.")
     print(
-        f"Simulated long-run states meet the closed form to {result.closed_form_error:.0e}.\n\nRMSE against {result.credit}"
+        f"Simulated long-run states meet the closed form to {result.closed_form_error:.0e}.\n\n"
+        f"RMSE against {result.credit}"
     )
     print_frame(result.rmse)
     print("\nThe paper's claims, at its 30° tuning and at 60°. The tests are dynsim's own, and the baseline is rest.")

@@ -51,7 +51,8 @@ def _conclude(run: Run, seconds: float) -> int:
     assert path is not None
     stream, network = experiment.stream, run.scenario.network
     print(
-        f"{experiment.name}: {format_time(stream.duration)} and {stream.count:,} events on {network.neurons:,} neurons, "
+        f"{experiment.name}: {format_time(stream.duration)} and {stream.count:,} event{'s' * (stream.count != 1)} "
+        f"on {network.neurons:,} neurons, "
         f"complete in {seconds:.2f} s.\nSolver: {run.solver}."
     )
     if "gains" in run.variables:

@@ -52,7 +52,8 @@ def sweep_command(options: Namespace) -> int:
         plots.sweep_courses(result, name, ax)
     total, failed = len(result.table), len(result.failed)
     print(
-        f"{total:,} runs: {total - failed - result.skipped:,} done now, {result.skipped:,} skipped as finished, {failed:,} failed."
+        f"{total:,} runs: {total - failed - result.skipped:,} done now, "
+        f"{result.skipped:,} skipped as finished, {failed:,} failed."
     )
     figures = [
         plots.save(figure, folder / f"{name}.{options.format}")

@@ -96,7 +96,7 @@ class Objective:
         return (drives.T * ensemble[shown]) @ drives
 
     def largest_share(self, matrix: Floats) -> float:
-        """A bound on the norm of matrix∘(F diag(p) Fᵀ) for any p that sums to 1: the worst stimulus's Frobenius norm."""
+        """A bound on the norm of matrix∘(F diag(p) Fᵀ) for any ensemble: the worst stimulus's Frobenius norm."""
         squares = self.drives**2
         return float(np.sqrt(((squares @ matrix**2) * squares).sum(axis=1).max()))
 

@@ -93,6 +93,6 @@ def resting_point(model: Model, flashes: Flashes) -> Rest:
         solved.append((averaged, averaged.rest()))
         return solved[-1][1]
 
-    gains = on_enough_nodes(model.objective, solve)
+    gains = on_enough_nodes(model.objective, solve, small=0)
     averaged, on_ring = solved[-1]
     return Rest(gains, float(-np.linalg.eigvals(averaged.jacobian(on_ring)).real.min() / model.gain_tau))

@@ -36,8 +36,9 @@ def resample(values: Floats, size: int) -> Floats:
     count = values.shape[-1]
     if count == size:
         return values
-    spectrum = np.fft.rfft(np.fft.ifftshift(values, -1), norm="forward")
-    return np.ascontiguousarray(np.fft.fftshift(np.fft.irfft(spectrum, size, norm="forward"), -1))
+    level = values[..., :1]  # taken out, so that a constant keeps every bit
+    spectrum = np.fft.rfft(np.fft.ifftshift(values - level, -1), norm="forward")
+    return np.ascontiguousarray(level + np.fft.fftshift(np.fft.irfft(spectrum, size, norm="forward"), -1))
 
 
 def top_harmonics(nodes: int) -> Floats:
@@ -91,11 +92,11 @@ def error_bound(fine: Objective, ensemble: Floats, gains: Floats) -> float:
     return float(np.linalg.norm(residual) / smallest) if smallest > 0 else np.inf
 
 
-def on_enough_nodes(objective: Objective, solve: Callable[[Objective], Floats]) -> Floats:
-    """Gains from `solve`, for every neuron. A large ring is solved on coarser ones until two agree."""
+def on_enough_nodes(objective: Objective, solve: Callable[[Objective], Floats], small: int = _SMALL) -> Floats:
+    """Gains from `solve`, for every neuron. A ring larger than `small` is solved on coarser ones until two agree."""
     full = objective.network.size
     previous, last_nodes = None, 0
-    for nodes in ring_sizes(objective)[:-1] if full > _SMALL else []:
+    for nodes in ring_sizes(objective)[:-1] if full > small else []:
         if nodes >= 1.4 * last_nodes:
             gains = resample(solve(coarsened(objective, nodes)), full)
             if previous is not None and np.abs(gains - previous).max() <= 1e-10 * np.abs(gains).max():

@@ -168,7 +168,8 @@ def summary(run: Run) -> Figure:
     )
     for draw, ax in zip((stimuli, rates, gains, gain_traces), over_time, strict=True):
         draw(run, ax).label_outer()
-    left, right = figure.add_gridspec(1, 2, left=0.08, right=0.9, top=0.28, bottom=0.06, wspace=0.25).subplots()
+    below = figure.add_gridspec(1, 2, left=0.08, right=0.9, top=0.28, bottom=0.06, wspace=0.25)
+    left, right = figure.add_subplot(below[0]), figure.add_subplot(below[1])
     gain_profile(run, left)
     try:
         tuning(run, right)

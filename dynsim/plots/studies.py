@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from dynsim.analysis.catalogue import MEASURES
 from dynsim.base.errors import choose
-from dynsim.plots.style import BLUE, COLOURS, GREY, RED, legend, new_figure, plain, say_instead, styled
+from dynsim.plots.style import BLUE, COLOURS, GREY, RED, legend, legend_above, new_figure, plain, say_instead, styled
 
 if TYPE_CHECKING:
     from dynsim.studies.fit import Fit
@@ -26,7 +26,7 @@ _PARTS = {
 
 
 def _short(value: Any) -> str:
-    return plain(f"{value:.4g}" if isinstance(value, float) else value)
+    return plain(f"{value:.3g}" if isinstance(value, float) else value)
 
 
 def _colours(count: int) -> list[Any]:
@@ -41,7 +41,7 @@ def _heat_map(ax: Axes, table: Any, label: str) -> None:
     """`table` has the y values as its index and the x values as its columns."""
     image = ax.imshow(table.to_numpy(float), "viridis", origin="lower", aspect="auto")
     for axis, values in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
-        ticks = range(0, len(values), -(-len(values) // 7))
+        ticks = range(0, len(values), -(-len(values) // 4))
         axis.set_ticks(ticks, [_short(values[tick]) for tick in ticks])
     ax.figure.colorbar(image, ax=ax, label=label)
 
@@ -73,7 +73,7 @@ def sweep(result: "Sweep", column: str | None = None, ax: Axes | None = None) ->
     if numeric and min(x) > 0 and max(x) / min(x) >= 20:
         ax.set_xscale("log")
     if errors.notna().any():
-        legend(ax)
+        legend_above(ax)
     return ax
 
 

@@ -62,7 +62,8 @@ class EventTable:
 
     def adjustments(self) -> list[str]:
         return [
-            f"{len(rows):,} {'row' if len(rows) == 1 else 'rows'} {reason}: {listing(rows[:6], 6)}{', …' * (len(rows) > 6)}"
+            f"{len(rows):,} {'row' if len(rows) == 1 else 'rows'} {reason}: "
+            f"{listing(rows[:6], 6)}{', …' * (len(rows) > 6)}"
             for reason, rows in self.adjusted.items()
         ]
 

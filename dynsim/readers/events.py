@@ -179,7 +179,8 @@ class _Reading:
             return first
         if first < 0:
             raise InputError(
-                f"row {first_row} has a negative onset, {first:g} s. Use --drop-lead-in to start the clock at the first event."
+                f"row {first_row} has a negative onset, {first:g} s. "
+                "Use --drop-lead-in to start the clock at the first event."
             )
         if any_first > _LONG_LEAD_IN:
             self.notes.append(

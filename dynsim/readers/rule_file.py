@@ -24,6 +24,7 @@ def read_rule(path: Path, name: str | None) -> Any:
     functions = [key for key, value in scope.items() if inspect.isfunction(getattr(value, "py_func", value))]
     if name not in functions:
         raise InputError(
-            f'adaptation.rule: write "{path.name}:NAME" with one of its functions: {listing(functions) or "it has none"}.'
+            f'adaptation.rule: write "{path.name}:NAME" with one of its functions: '
+            f"{listing(functions) or 'it has none'}."
         )
     return scope[str(name)]

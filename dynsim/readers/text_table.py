@@ -43,23 +43,24 @@ def _rows(encoded: bytes, separator: str, strict: bool = True) -> Rows:
 def _choose_separator(encoded: bytes, named: Collection[str]) -> str:
     """The one under which header and rows agree best. A tie goes to the earlier of `_SEPARATORS`."""
 
-    def score(separator: str) -> tuple[bool, bool, bool, float, int]:
+    def score(separator: str) -> tuple[bool, bool, bool, float]:
         head = [cells for _, cells in itertools.islice(filled(_rows(encoded, separator, strict=False)), HEAD)]
         found, (known, _) = find_header(head, named)
         body = head[0 if found is None else found + 1 :] or head
         if not body:
-            return False, False, False, 0, 0
+            return False, False, False, 0
         usual = Counter(len(cells) for cells in body).most_common(1)[0][0]
         header = body[0] if found is None else head[found]
-        splits = separator == "\0" or min(usual, len(header)) > 1
-        numeric = float(np.mean([any(map(looks_numeric, cells)) for cells in body]))
+        splits = separator == "\0" or (usual > 1 and (len(header) > 1 or known == 0))
+        numeric = float(
+            np.mean([looks_numeric(cell) for cells in body for cell in cells[:200] if text_of(cell)] or [0])
+        )
         agrees = width(header) <= usual <= len(header) + 1 or separator != " "
         return (
             splits and agrees,
             numeric > 0,
-            found is not None,
-            round(numeric, 1),
-            0 if separator == " " else known,
+            known > 0,
+            0 if separator == " " and known else round(numeric, 1),
         )
 
     return max(_SEPARATORS, key=score)

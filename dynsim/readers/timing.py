@@ -23,7 +23,8 @@ def time_units(chosen: dict[str, Choice], values: dict[str, Floats], options: Ev
         unit = choice.unit or stated or ("frames" if options.frame_rate else "s")
         if options.frame_rate and not (choice.unit or stated) and np.nanmax(values[role] % 1, initial=0) > 0:
             raise InputError(
-                f"--frame-rate: {choice.name!r} is not in whole frames. Say what it is in with --time-unit s, ms or frames."
+                f"--frame-rate: {choice.name!r} is not in whole frames. "
+                "Say what it is in with --time-unit s, ms or frames."
             )
         if unit in ("frames", "samples") and not options.frame_rate:
             raise InputError(f"{choice.name!r} is in {unit}. Give their number a second with --frame-rate.")
@@ -61,8 +62,8 @@ def trim_overlaps(onset: Ints, offset: Ints, rows: Ints, options: EventOptions, 
     if len(refused):
         pairs = listing((f"rows {rows[i]} and {rows[i + 1]} by {format_time(overlap[i])}" for i in refused), 3)
         raise InputError(
-            f"events overlap by more than a frame, or start together: {pairs}. One stimulus shows at a time. Check that "
-            "onset and duration are in the same --time-unit, name other columns with --onset, --duration or "
+            f"events overlap by more than a frame, or start together: {pairs}. One stimulus shows at a time. Check "
+            "that onset and duration are in the same --time-unit, name other columns with --onset, --duration or "
             "--offset, or keep one stream with --where COLUMN=VALUE."
         )
     joined = np.where(overlap >= -rounding, onset[1:], offset[:-1])

@@ -75,6 +75,9 @@ class Resolution:
             np.take(values, self.neurons, axis=1, out=out, mode="clip")
         else:
             np.matmul(values, self._interpolation, out=out)
+            level = np.flatnonzero(values[:, 0] == values[:, -1])
+            level = level[(values[level] == values[level, :1]).all(axis=1)]
+            out[level] = values[level, :1]  # so that gains of 1 read exactly 1
 
     def check_tail(self, values: Floats, size: float, allowed: float = _ALLOWED) -> int:
         """Require that each row's top harmonics are negligible against `size`. Returns the worst row."""

@@ -37,7 +37,7 @@ def _tolerance(model: Model) -> float:
     tolerance = 1.5e-6 if model.network.weights.symmetric else 3e-7 * damping
     if model.rule.reads_rates:
         tolerance /= max(2.0, (40 * model.tau / model.gain_tau * model.rule.coupling(model.objective)) ** 0.7)
-    return max(min(tolerance, 2e-10) if model.has_kinks else tolerance, 1e-12)
+    return max(min(tolerance, 2e-10) if model.has_kinks or model.rule.has_corners else tolerance, 1e-12)
 
 
 def default_step(model: Model, method: Method) -> int:
@@ -110,7 +110,9 @@ class Stepped:
         else:
             steps, errors, choice = np.ones(1, np.int64), self.method.error_weights, np.zeros_like(choice)
             tableaus = self.method.tableau(leaks[None])
-        return stepping.Scheme(np.array(tableaus, order="C"), choice, steps[choice], errors, self.tolerance, self.longest)
+        return stepping.Scheme(
+            np.array(tableaus, order="C"), choice, steps[choice], errors, self.tolerance, self.longest
+        )
 
     def advance(
         self,

@@ -24,6 +24,7 @@ from dynsim.studies.fit_uncertainty import uncertainty
 
 PAPER_GRID = {"objective.alpha": (1e-5, 1e-1), "objective.gamma": (1e-4, 1.0)}
 _MOST_GRID_POINTS = 100_000
+_MOST_REWEIGHTINGS = 40
 _STEP = 1e-4
 
 
@@ -103,29 +104,34 @@ class _Problem:
         return self.scales(self.observed - means.to_numpy(), used)
 
     def optimise(self, start: Floats, used: Flags) -> tuple[Floats, Floats, bool]:
-        """The best keys, the scales, and whether the optimiser converged. Measures are weighted by their own scatter."""
+        """The best keys, the scales, and whether they settled.
+
+        Measures with no sd are weighted by their own scatter about the fit, in turns with the fit, which finds
+        the maximum of the likelihood.
+        """
+        scales = self.spread_scales(used)
+        for _ in range(_MOST_REWEIGHTINGS):
+            start, converged = self._least_squares(start, scales, used)
+            previous, scales = scales, self.scales(self.predicted(start) - self.observed, used)
+            if np.ptp(np.log(scales / previous)) < 2e-3:
+                return start, scales, converged
+        return start, scales, False
+
+    def _least_squares(self, start: Floats, scales: Floats, used: Flags) -> tuple[Floats, bool]:
         from scipy.optimize import least_squares
 
-        scales, reweighted = (
-            self.spread_scales(used),
-            self.table["measure"].nunique() > 1 and self.table["sd"].isna().any(),
+        # Counting from the start makes the first trust region one unit wide.
+        result = least_squares(
+            lambda step: ((self.predicted(start + step) - self.observed) / scales)[used],
+            np.zeros(len(start)),
+            lambda step: (self.slopes(start + step) / scales[:, None])[used],
+            self.bounds - start,
+            method="dogbox",
+            ftol=1e-5,
+            xtol=1e-6,
+            max_nfev=100,
         )
-        for round_ in range(4 if reweighted else 1):
-            if round_:
-                scales = self.scales(self.predicted(start) - self.observed, used)
-            # Counting from the start makes the first trust region one unit wide.
-            result = least_squares(
-                lambda step, s=scales, x=start: ((self.predicted(x + step) - self.observed) / s)[used],
-                np.zeros(len(start)),
-                lambda step, s=scales, x=start: (self.slopes(x + step) / s[:, None])[used],
-                self.bounds - start,
-                method="dogbox",
-                ftol=1e-7,
-                xtol=1e-7,
-                max_nfev=100,
-            )
-            start = np.clip(start + result.x, *self.bounds)
-        return start, scales, bool(result.success)
+        return np.clip(start + result.x, *self.bounds), bool(result.success)
 
     def search_grid(self, count: int, used: Flags) -> tuple[Floats, Floats, pd.DataFrame]:
         scales = self.spread_scales(used)
@@ -217,7 +223,8 @@ def fit(
         )
     if grid is not None and not (grid >= 2 and grid ** len(keys) <= _MOST_GRID_POINTS):
         raise InputError(
-            f"grid: {grid} values of {len(keys)} keys is out of range. Use 2 or more, up to {_MOST_GRID_POINTS:,} points."
+            f"grid: {grid} values of {len(keys)} keys is out of range. "
+            f"Use 2 or more, up to {_MOST_GRID_POINTS:,} points."
         )
 
     problem, everything = (

@@ -1,5 +1,6 @@
 """A rule that the user wrote: a function of one neuron's signals that returns its τ_g·dg/dt."""
 
+import dis
 import hashlib
 import inspect
 import numbers
@@ -68,6 +69,19 @@ def fingerprint(function: Any) -> str:
     return hashlib.sha256(repr(describe(function)).encode()).hexdigest()[:16]
 
 
+_SMOOTH_NAMES = {"np", "numpy", "math", "pi", "exp", "expm1", "log", "log1p", "sin", "cos", "tanh", "mean", "sum"}
+
+
+def _may_have_corners(function: Any) -> bool:
+    """False only for plain arithmetic on numbers and smooth functions."""
+    names = set(function.__code__.co_names) - _SMOOTH_NAMES
+    called = [function.__globals__.get(name) for name in names] + [c.cell_contents for c in function.__closure__ or ()]
+    return not all(isinstance(value, numbers.Real) for value in called) or any(
+        "JUMP" in step.opname or step.opname == "COMPARE_OP" or step.argrepr.rstrip("=") in ("%", "//")
+        for step in dis.get_instructions(function)
+    )
+
+
 class Custom(Rule):
     def __init__(self, settings: Adaptation, function: Callable[..., float]) -> None:
         super().__init__(settings)
@@ -77,6 +91,7 @@ class Custom(Rule):
         self.name = self.function.__name__
         self.arguments = inspect.signature(self.function).parameters
         self.coarsens = not POPULATION_SIGNALS.keys() & self.arguments.keys()
+        self.has_corners = _may_have_corners(self.function)
         defaults = {name: argument.default for name, argument in self.arguments.items() if name not in SIGNALS}
         for name in settings.parameters.keys() - defaults.keys():
             raise InputError(

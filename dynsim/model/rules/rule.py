@@ -26,6 +26,8 @@ class Rule:
     closed_form_rest: ClassVar[bool] = False
     # Whether the rule means the same on a coarser ring.
     coarsens = True
+    # Whether its slope may have a corner or a jump, across which an adaptive step needs more care.
+    has_corners = False
 
     def __init__(self, settings: Adaptation) -> None:
         self.settings = settings

@@ -1,0 +1,60 @@
+"""Clocks, child processes and the workload."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+
+REPEATS = 5
+KNOWN = {"adaptation": {"ensemble": "known"}}
+
+
+def workload(seconds=3600, **tables):
+    return {"block": [{"kind": "biased", "duration": f"{seconds} s"}], **tables}
+
+
+def clock(work):
+    began = time.perf_counter()
+    result = work()
+    seconds = time.perf_counter() - began
+    del result
+    return seconds
+
+
+def medians(*works, repeats=REPEATS):
+    """The median time of each, taken in turns so that a slow spell of the machine falls on all alike."""
+    rounds = [[clock(work) for work in works] for _ in range(repeats)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+_CHILD = """
+import json, resource, sys, time, dynsim
+setup, code = sys.argv[1:]
+exec(setup)
+began = time.perf_counter()
+exec(code)
+seconds = time.perf_counter() - began
+try:  # ru_maxrss would count the parent's memory before the exec
+    peak = next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM")) * 1024
+except OSError:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(json.dumps([seconds, peak / 1e6]))
+"""
+
+
+_WARM_UP = f"dynsim.simulate({workload(10)!r})"
+
+
+def in_child(code, setup=_WARM_UP):
+    """Seconds for `code`, and peak memory in MB, in a fresh process that `setup` has warmed."""
+    printed = subprocess.run([sys.executable, "-c", _CHILD, setup, code], check=True, capture_output=True, text=True)
+    return json.loads(printed.stdout)
+
+
+def table(header, rows):
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (header, ["---"] * len(header), *rows))
+
+
+def verdict(met):
+    return "yes" if met else "**no**"

@@ -1,0 +1,95 @@
+"""Shipped scenarios, plots and the paper."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from PIL import Image
+
+import dynsim
+from dynsim.scenario.shipped import shipped
+from tests.scenarios import block, scenario
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_shipped_scenarios_run_and_draw(cli, tmp_path, name):
+    assert name in cli("list")[1]
+    assert cli("new", name)[0] == 0
+    assert cli("new", name)[0] == 2
+    assert cli("run", f"{name}.toml")[0] == 0
+    run, folder = dynsim.load(f"outputs/{name}"), tmp_path / "outputs" / name
+    assert run.status == "complete"
+    assert (folder / "summary.png").stat().st_size > 20_000
+    assert (folder / "compare.png").exists() == bool(run.scenario.compare)
+
+
+def test_scenarios_show_what_their_headlines_say():
+    tests = dynsim.event_responses(dynsim.simulate("adapter-test"), at=0).query("block_name == 'test'")["gain_127"]
+    assert tests.is_monotonic_decreasing
+    assert tests.iloc[1] - tests.iloc[2] < (tests.iloc[0] - tests.iloc[1]) / 2
+    drifting = dynsim.simulate("drifting")
+    dip = np.degrees(np.angle((1 - drifting.gains) @ np.exp(2j * np.radians(drifting.neuron)))) / 2
+    assert np.mean((3 * drifting.time - 60 - dip)[drifting.time > 10]) == pytest.approx(6, abs=2)
+    rules = dynsim.sweep("rules", workers=1).courses.query("time > 40").groupby("adaptation.rule")["mean"].mean()
+    assert 2 * rules["relax"] < rules["gradient"] < rules["local"] < rules["frozen"] == pytest.approx(1)
+
+
+@pytest.fixture(scope="module")
+def run():
+    return dynsim.simulate(scenario(block("biased", 3, name=r"$\frac$"), block("blank", 3), noise={"sigma": 0.01}))
+
+
+def test_plots_take_and_return_labelled_axes(run):
+    plots = dynsim.plots
+    drawn = [
+        (draw, run)
+        for draw in (plots.stimuli, plots.rates, plots.gains, plots.gain_traces, plots.gain_profile, plots.tuning)
+    ]
+    drawn += [
+        (plots.measure, dynsim.measure(run, name)) for name in ("tuning", "shift", "covariance", "noise-correlation")
+    ]
+    drawn += [(plots.measure, dynsim.reverse_correlation(run)), (plots.time_course, dynsim.time_course(run))]
+    for draw, subject in drawn:
+        ax = Figure().subplots()
+        assert draw(subject, ax) is ax
+        assert ax.has_data()
+        assert ax.get_xlabel().endswith(("(s)", "(°)"))
+        assert ax.get_ylabel()
+    assert np.array_equal(ax.lines[0].get_ydata(), run.gains[:, 15])
+
+
+def test_formats_animation_and_users_text(cli, run, tmp_path):
+    (tmp_path / r"$\oops$.toml").write_text(run.scenario.to_toml())
+    assert cli("run", r"$\oops$.toml", "--out", "run")[0] == 0
+    for ending, start in {"pdf": b"%PDF", "svg": b"<?xml"}.items():
+        assert cli("plot", "run", "--format", ending)[0] == 0
+        assert (tmp_path / "run" / f"summary.{ending}").read_bytes().startswith(start)
+    assert cli("plot", "run", "--out", "x.bmp")[0] == 2
+    with Image.open(dynsim.plots.animate(run, "a.gif", frames=4)) as gif:
+        assert gif.n_frames == 4
+
+
+@pytest.mark.parametrize(
+    "record", [{"variables": ["rates"]}, {"neurons": [3]}, {"windows": [["4 s", "4.1 s"]]}, {"every": "1 h"}]
+)
+def test_summaries_of_partial_recordings(run, record):
+    figure = dynsim.plots.summary(dynsim.simulate(run, overrides={"record": record}))
+    figure.draw_without_rendering()
+    assert len(figure.axes[-1].lines) == 12
+
+
+def test_reproduce(cli, tmp_path):
+    status, printed = cli("reproduce", "--out", "paper")
+    assert status == 0
+    assert len(list((tmp_path / "paper").glob("*.png"))) == 8
+    assert "Benucci" in printed
+    assert float(printed.partition("closed form to ")[2].split(".\n")[0]) < 1e-9
+    errors = pd.read_csv("paper/rmse.csv")
+    assert errors[["mean-unadapted", "mean"]].round(3).to_numpy().tolist() == [[0.155, 0.059], [0.028, 0.035]]
+    claims = pd.read_csv("paper/claims.csv").set_index(["fwhm", "claim"])
+    assert claims.loc[(30, "Tuning is repelled from the adapter"), ["measured", "holds"]].tolist() == [
+        pytest.approx(0.33, abs=0.005),
+        True,
+    ]
+    assert not claims.loc[(60, "The model captures the recorded shifts"), "holds"]
+    assert printed.count("FAILS") == (~claims["holds"]).sum()

@@ -1,0 +1,169 @@
+"""Each measure on a case with a known answer."""
+
+import csv
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import dynsim
+from dynsim.analysis.exponential import fit_exponential
+from dynsim.analysis.time_course import COURSES
+from tests.reference import Reference, bump, grid
+from tests.scenarios import block, irregular, scenario
+
+BLOCKS = (block("uniform", 12), block("biased", 12), block("uniform", 12))
+SETTINGS = scenario(*BLOCKS, adaptation={"ensemble": "known"}, noise={"sigma": 0.01})
+
+
+@pytest.fixture(scope="module")
+def run():
+    return dynsim.simulate(SETTINGS)
+
+
+@pytest.mark.parametrize("baseline", ["rest", "uniform"])
+def test_measures_equal_their_definitions(run, baseline):
+    model, gains = Reference(SETTINGS), run.gains[400]
+    p, uniform = model.biased(), np.full(61, 1 / 61)
+    before, after = model.curves(model.g0 if baseline == "rest" else model.optimum(uniform)), model.curves(gains)
+    scaled = (after - before.min(axis=1, keepdims=True)) / np.ptp(before, axis=1, keepdims=True)
+    losses, best = model.loss_terms(gains, p), model.optimum(p)
+    expected = {
+        "gain": gains,
+        "tuning": scaled,
+        "maximum": scaled.max(axis=1),
+        "minimum": scaled.min(axis=1),
+        "amplitude": np.ptp(after, axis=1) / np.ptp(before, axis=1),
+        "mean": scaled @ p,
+        "covariance": np.cov(after, aweights=p, bias=True) / np.outer(before.std(axis=1), before.std(axis=1)),
+        "loss-reconstruction": losses[0],
+        "loss-activity": losses[1],
+        "loss-homeostasis": losses[2],
+        "distance": np.linalg.norm(gains - best) / np.linalg.norm(best - 1),
+    }
+    for name, values in expected.items():
+        assert dynsim.measure(run, name, "12.8 s", baseline=baseline).values == pytest.approx(values, abs=1e-10), name
+    one = dynsim.measure(run, "tuning", 12.8, baseline=baseline, at=0)
+    assert one.values[0] == pytest.approx(scaled[15], abs=1e-10)
+    assert one.table().iloc[0].to_dict() == {
+        "preferred": 0,
+        "stimulus": grid(61)[0],
+        "tuning": one.values[0, 0],
+        "time": 12.8,
+        "baseline": baseline,
+    }
+
+
+def test_a_planted_shift_is_recovered():
+    # Neuron 0 sums two Gaussians, so its peak can be found on a grid a thousand times finer.
+    arrays = {"network": {"preferred": [0, 12]}, "recurrence": {"weights": [[0, 0.9], [0, 0]]}}
+    settings = scenario(block("hold", 30, orientation=30), base=arrays, objective={"alpha": 0.02})
+    result, fine = dynsim.simulate(settings), np.linspace(-2, 14, 160_001)
+
+    def peak(gains):
+        return fine[np.argmax(gains[0] * bump(fine, 30) + 0.9 * gains[1] * bump(fine - 12, 30))]
+
+    planted = peak(result.gains[-1]) - peak([1, 1])
+    assert planted < -0.5
+    assert dynsim.measure(result, "shift").values == pytest.approx([planted, 0], abs=2e-3)
+
+
+def test_decoding_is_true_at_rest_and_repelled_after_adaptation(run):
+    assert dynsim.measure(run, "decoded", 0, at=[-89, 3.3, 40]).values == pytest.approx([-89, 3.3, 40], abs=0.02)
+    model, fine = Reference(SETTINGS), 61 * 500
+    rates = model.M @ (run.gains[750] * model.drive(15))
+    decoded = grid(61)[0] + np.argmax(signal.resample(model.D.T @ rates, fine)) * 180 / fine
+    assert decoded > 15.2
+    assert dynsim.measure(run, "bias", at=[15, -15]).values == pytest.approx([decoded - 15, 15 - decoded], abs=0.02)
+    vote = np.degrees(np.angle(rates @ np.exp(2j * np.radians(model.theta)))) / 2
+    assert dynsim.measure(run, "vector-bias", at=15).values == pytest.approx(vote - 15, abs=1e-6)
+
+
+def test_gain_time_constants_are_tau_g(run):
+    course = dynsim.time_course(run, "gain")
+    for fit in (course.onset, course.recovery):
+        assert fit.tau == pytest.approx(0.5, rel=1e-3)
+        assert not fit.poor_fit
+    assert course.onset.final == pytest.approx(dynsim.steady(SETTINGS).block().optimum[15])
+    assert dynsim.time_course(run, onset=("0 s", 5), points=40).onset.tau == pytest.approx(0.5, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", COURSES)
+def test_every_measure_has_a_time_course(run, name):
+    course = dynsim.time_course(run, name, baseline="uniform", points=30)
+    assert len(course.table()) == len(course.time) <= 40
+    assert course.fit_table()["phase"].tolist() == ["onset", "recovery"]
+    if name != "rate":
+        table = dynsim.measure(run, name, course.time[-9], baseline="uniform", at=course.at or None).table()
+        for axis, angle in zip(table.columns, course.at, strict=False):
+            table = table[np.isclose(table[axis], angle)]
+        assert table[name].to_numpy() == pytest.approx(course.values[-9])
+
+
+def test_measures_do_not_need_every_gain_recorded(run):
+    sparse = dynsim.simulate(SETTINGS, overrides={"record.neurons": 2, "record.variables": ["rates"]})
+    assert dynsim.measure(sparse, "shift").values == pytest.approx(dynsim.measure(run, "shift").values, abs=1e-7)
+
+
+def test_times_that_were_not_recorded_are_refused(run):
+    for time in (-1, 99, "1 parsec", float("nan")):
+        with pytest.raises(dynsim.InputError, match="time: "):
+            dynsim.measure(run, "gain", time)
+
+
+TIME = np.linspace(0, 20, 600)
+
+
+def test_a_poor_fit_is_flagged_and_plain_noise_is_not():
+    def flag(values):
+        return fit_exponential("onset", 0, 20, TIME, values).flag
+
+    assert "misses" in flag(np.exp(-TIME / 0.2) + np.exp(-TIME / 4))
+    assert flag(np.exp(-TIME / 2) + np.random.default_rng(0).normal(0, 0.02, 600)) == ""
+    assert flag(np.ones(600)) == "no change"
+    assert "slower" in flag(TIME)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.95])
+def test_intervals_cover_the_true_time_constant(correlation):
+    noise = signal.lfilter(
+        [0.03 * np.sqrt(1 - correlation**2)], [1, -correlation], np.random.default_rng(0).normal(size=(200, 800))
+    )
+    fits = [fit_exponential("onset", 0, 20, TIME, np.exp(-TIME / 2) + row[200:]) for row in noise]
+    assert np.mean([fit.tau_low < 2 < fit.tau_high for fit in fits]) > 0.9  # 95% less three standard errors
+    spread = np.std(np.log([fit.tau for fit in fits]))
+    assert np.median([np.log(fit.tau_high / fit.tau) for fit in fits]) < 2 * 1.96 * spread
+
+
+def test_reverse_correlation_of_a_plain_filter():
+    flashes = block("uniform", 30, flash="200 ms", gap="400 ms", orientations=6)
+    settings = scenario(flashes, recurrence={"kernel": "none"}, adaptation={"rule": "frozen"}, record={"every": "1 s"})
+    result = dynsim.reverse_correlation(dynsim.simulate(settings), ["5 ms", 0.15, 0.21])
+    drives = np.array([Reference(settings).drive(angle) for angle in grid(6)]).T
+    assert result.axes["stimulus"].tolist() == grid(6).tolist()
+    assert result.values == pytest.approx(np.multiply.outer([1 - np.exp(-0.5), 1, np.exp(-1)], drives), abs=1e-6)
+
+
+def test_export_holds_exact_window_means():
+    settings = scenario(irregular(), record={"every": "1 s"})
+    run = dynsim.simulate(settings)
+    table = dynsim.event_responses(run, ("-5 ms", "95 ms"), neurons=[4, 20])
+    times, places = np.unique(np.add.outer([-0.005, 0, 0.095], run.events.onset).round(9), return_inverse=True)
+    gains, _, areas = (values[places.reshape(3, -1)] for values in Reference(settings).integrate(run.events, times))
+    assert table[["rate_4", "rate_20"]].to_numpy() == pytest.approx((areas[2] - areas[0])[:, [4, 20]] / 0.1, abs=1e-9)
+    assert table["gain_20"].to_numpy() == pytest.approx(gains[1, :, 20], abs=1e-9)
+
+
+def test_export_keeps_text_as_text_and_the_files_clock(cli, tmp_path):
+    (tmp_path / "log.csv").write_text('onset,duration,ori,trial_type\n100,1,-45,=1+1\n102,1,45,"@a,b"\n')
+    dynsim.simulate(scenario({"kind": "file", "path": "log.csv", "drop_lead_in": True, "name": "+x"}), "run")
+    assert cli("export", "run", "--at", "0")[0] == 0
+    rows = list(csv.DictReader((tmp_path / "run" / "responses.csv").read_text().splitlines()))
+    assert [row["label"] for row in rows] == ["'=1+1", "'@a,b"]
+    assert [rows[0][key] for key in ("block_name", "orientation", "onset", "file_onset")] == [
+        "'+x",
+        "-45.0",
+        "0.0",
+        "100.0",
+    ]
+    assert cli("export", "run")[0] == 2

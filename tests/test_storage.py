@@ -1,0 +1,126 @@
+"""run.h5: its layout, and that it stands alone."""
+
+import tomllib
+import tracemalloc
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+
+import dynsim
+from dynsim.runs import stored
+from tests.reference import relative_error
+from tests.scenarios import ROOT, block, full, irregular, scenario
+
+
+def test_layout_and_round_trip(tmp_path):
+    settings = full(block("biased", 100), irregular())
+    held = dynsim.simulate(settings)
+    dynsim.simulate(settings, tmp_path)
+    loaded = dynsim.load(tmp_path)
+    for name in ("time", "neuron", "rates", "gains"):
+        assert np.array_equal(getattr(loaded, name), getattr(held, name))
+    with h5py.File(tmp_path / "run.h5") as file:
+        assert (file.attrs["status"], file.attrs["format_version"]) == ("complete", 1)
+        assert tomllib.loads(file.attrs["scenario"])["objective"]["alpha"] == 1e-3
+        assert file.attrs["numpy_version"] == np.__version__
+        assert file["rates"].id.get_num_chunks() > 1
+        assert (file["rates"].dtype, file["rates"].compression) == (np.float64, None)
+        assert np.array_equal(file["rates"], held.rates)
+        for name in ("onset", "duration", "orientation", "contrast"):
+            assert np.array_equal(file["events"][name], getattr(held.events, name))
+    with xarray.open_dataset(tmp_path / "run.h5", engine="h5netcdf") as dataset:
+        assert dataset.rates.dims == ("time", "neuron")
+        assert dataset.neuron.units == "degrees"
+        assert np.array_equal(dataset.gains.sel(neuron=0), held.gains[:, 127])
+    assert np.array_equal(held.to_xarray().rates.sel(time=0.032), held.rates[1])
+
+
+def test_without_out_no_file_is_touched(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    typed = dynsim.Scenario(**scenario(block("hold", 1)))
+    assert dynsim.simulate(typed).path is None
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_file_alone_runs_again(cli, tmp_path):
+    weights = np.random.default_rng(0).normal(size=(31, 31)) / 10
+    np.save("W.npy", weights)
+    (tmp_path / "log.csv").write_text("onset,duration,ori,label\n0.1,0.2,30,é\n0.4,0.1,100,b\n", encoding="utf-8")
+    first = dynsim.simulate(
+        scenario({"kind": "file", "path": "log.csv"}, irregular(), recurrence={"weights": "W.npy"}), "a"
+    )
+    for name in ("W.npy", "log.csv"):
+        (tmp_path / name).unlink()
+    assert cli("run", "a/run.h5", "--out", "b")[0] == 0
+    assert np.array_equal(dynsim.load("b").rates, first.rates)
+    with h5py.File("b/run.h5") as file:
+        assert np.array_equal(file["network/weights"], weights)
+
+
+def test_a_run_is_never_overwritten_without_the_flag(cli, tmp_path):
+    assert cli("run", "circuits")[0] == 0
+    path = tmp_path / "outputs" / "circuits" / "run.h5"
+    before = path.read_bytes()
+    status, printed = cli("run", "circuits", "--set", "seed=1")
+    assert (status, "--overwrite" in printed) == (2, True)
+    assert cli("run", "circuits", "--overwrite", "--set", "recurrence.norm=2")[0] == 2
+    assert path.read_bytes() == before
+    assert cli("run", "circuits", "--overwrite", "--set", "seed=1")[0] == 0
+    assert dynsim.load(path).scenario.seed == 1
+
+
+def test_a_version_1_file_opens_whole_and_runs_again():
+    run = dynsim.load(ROOT / "tests" / "data" / "version-1.h5")
+    assert (run.status, run.rates.shape, run.spikes.shape, len(run.events)) == ("complete", (9, 7), (9, 7), 6)
+    again = dynsim.simulate(run)
+    assert np.array_equal(again.events.orientation, run.events.orientation)
+    assert relative_error(again.rates, run.rates) < 1e-7
+    assert relative_error(again.gains, run.gains) < 1e-7
+    assert dynsim.event_responses(run)["label"].tolist()[-2:] == ["first", "second"]
+
+
+def test_foreign_damaged_and_newer_files_are_named(tmp_path):
+    dynsim.simulate(scenario(block("hold", 1)), tmp_path)
+    (tmp_path / "cut.h5").write_bytes((tmp_path / "run.h5").read_bytes()[:900])
+    h5py.File(tmp_path / "other.h5", "w").close()
+    with h5py.File(tmp_path / "run.h5", "r+") as file:
+        file.attrs["format_version"] = 99
+    for name, words in {
+        "cut.h5": "damaged",
+        "other.h5": "not a dynsim run",
+        "run.h5": "Upgrade",
+        "none": "no run",
+    }.items():
+        with pytest.raises(dynsim.InputError, match=words):
+            dynsim.load(tmp_path / name)
+
+
+def test_a_long_run_is_plotted_from_a_few_rows(tmp_path, monkeypatch):
+    dynsim.simulate(scenario(block("biased", "1 h"), adaptation={"ensemble": "known"}), tmp_path)
+    counts, read = {}, stored.StoredRun.read
+
+    def counting(self, name, rows):
+        values = read(self, name, rows)
+        counts[name] = counts.get(name, 0) + len(values)
+        return values
+
+    monkeypatch.setattr(stored.StoredRun, "read", counting)
+    run = dynsim.load(tmp_path)
+    dynsim.plots.summary(run)
+    assert len(run) > 100_000
+    assert 0 < max(count for name, count in counts.items() if name != "time") <= 4000
+    assert np.array_equal(run.read("rates", slice(None, None, 5000)), run.rates[::5000])
+
+
+def test_memory_does_not_grow_with_duration(tmp_path):
+    def peak(hours):
+        settings = scenario(block("biased", f"{hours} h"), adaptation={"ensemble": "known"}, record={"neurons": 16})
+        tracemalloc.start()
+        dynsim.simulate(settings, tmp_path / str(hours))
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(8) < peak(1.2) + 8e6  # the longer run's events alone are 29 MB

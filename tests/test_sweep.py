@@ -1,0 +1,131 @@
+"""Sweeps, in this process, in local workers and on a Dask cluster."""
+
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+import tomli_w
+
+import dynsim
+from dynsim.studies import workers
+from dynsim.studies.ranges import values_of
+from tests.scenarios import block, scenario
+
+SETTINGS = scenario(block("biased", 4), block("blank", 4))
+VARY = {"objective.alpha": "1e-4,1e-3", "block.0.probability": [0.3, 0.6]}
+
+
+def test_ranges():
+    assert values_of("k", "log:1e-4:1e-2:3") == [1e-4, 1e-3, 1e-2]
+    assert values_of("k", "lin:500ms:2s:4") == ["0.5 s", "1 s", "1.5 s", "2 s"]
+    assert values_of("network.neurons", "log:10:100:3") == [10, 32, 100]
+    assert values_of("k", "[0,45],[0,90]") == [[0, 45], [0, 90]]
+    assert values_of("k", "relax,0.5s,.5,-1") == ["relax", "0.5s", 0.5, -1]
+    for bad in ("log:0:1:3", "lin:1:2", "lin:1s:2:3", "1,1", ""):
+        with pytest.raises(dynsim.InputError, match="k: "):
+            values_of("k", bad)
+
+
+def test_rows_are_single_runs_and_bands_are_across_seeds():
+    result = dynsim.sweep(SETTINGS, VARY, seeds=3, workers=1, measures=["gain"])
+    assert len(result.table) == 12
+    changes = {"objective.alpha": 1e-3, "block.0.probability": 0.6}
+    courses = [dynsim.time_course(dynsim.simulate(SETTINGS, overrides=changes | {"seed": seed})) for seed in range(3)]
+    assert result.table["gain_onset_tau"].tolist()[-3:] == pytest.approx([course.onset.tau for course in courses])
+    assert result.table["gain_adapted"].tolist()[-3:] == pytest.approx([course.values[125] for course in courses])
+    band, values = result.courses[result.courses["point"] == 3], np.array([course.values for course in courses])
+    assert band["mean"].to_numpy() == pytest.approx(values.mean(axis=0))
+    assert (band["high"] - band["mean"]).to_numpy() == pytest.approx(4.302653 * values.std(axis=0, ddof=1) / np.sqrt(3))
+
+
+def test_failures_are_recorded_and_reruns_skip(cli, tmp_path):
+    (tmp_path / "s.toml").write_text(tomli_w.dumps(SETTINGS))
+    command = ("sweep", "s.toml", "--out", "out", "--workers", 1, "--seeds", 2, "--measure", "gain", "--traces")
+    status, printed = cli(*command, "--vary", "recurrence.norm=0.5,2,-1")
+    table = pd.read_csv(tmp_path / "out" / "sweep.csv")
+    assert (status, "unstable" in printed) == (1, True)
+    assert table["status"].tolist() == ["complete"] * 2 + ["failed"] * 4
+    assert "recurrence.norm: -1" in table["reason"][4]
+    assert dynsim.load(tmp_path / "out" / table["trace"][1]).scenario.seed == 1
+    status, printed = cli(*command, "--vary", "recurrence.norm=0.5,0.6")
+    assert (status, "2 done now, 2 skipped" in printed) == (0, True)
+    assert "4 done now, 0 skipped" in cli(*command, "--vary", "recurrence.norm=0.5,0.6", "--set", "network.tau=9ms")[1]
+    assert (tmp_path / "out" / "sweep.png").stat().st_size > 10_000
+    assert cli(*command, "--vary", "recurrence.nrom=1,2")[0] == 2
+
+
+def test_local_workers_give_the_same_results_with_an_own_rule():
+    def leaky(gain, rate, strength=0.1):
+        return 1 - gain - strength * rate
+
+    settings = SETTINGS | {"adaptation": {"rule": leaky}}
+    one, two = (
+        dynsim.sweep(settings, {"adaptation.parameters.strength": [0.1, 0.3]}, seeds=2, workers=n) for n in (1, 2)
+    )
+    assert one.failed.empty
+    assert one.table["gain_adapted"][2] < one.table["gain_adapted"][0]
+    pd.testing.assert_frame_equal(one.table, two.table, check_exact=True)
+    pd.testing.assert_frame_equal(one.courses, two.courses, check_exact=True)
+
+
+def test_workers_are_fresh_processes_and_only_a_crashing_job_is_lost():
+    def work(job):
+        if job == 2:
+            os._exit(1)
+        return "pytest" in sys.modules, os.environ["OMP_NUM_THREADS"]
+
+    results = dict(workers.locally(work, range(5), 2))
+    assert isinstance(results.pop(2), workers.Lost)
+    assert results == dict.fromkeys([0, 1, 3, 4], (False, "1"))
+
+
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path):
+    import distributed
+
+    (tmp_path / "log.csv").write_text("onset,duration,ori\n0,4,30\n")
+    settings = scenario(block("biased", 20), {"kind": "file", "path": str(tmp_path / "log.csv")})
+    expected = dynsim.sweep(settings, VARY, seeds=4, workers=1)
+    quiet = {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    local = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        "s.json",
+    ]
+    module = [sys.executable, "-m"]
+    children = [subprocess.Popen([*module, "distributed.cli.dask_scheduler", "--port", "0", *local], **quiet)]
+    children += [
+        subprocess.Popen([*module, "distributed.cli.dask_worker", "--no-nanny", "--nthreads", "1", *local], **quiet)
+        for _ in range(2)
+    ]
+
+    def midway(done, total):
+        (tmp_path / "log.csv").unlink(missing_ok=True)  # workers have no need of the file
+        if done == 4:
+            children[1].kill()
+
+    try:
+        deadline = time.monotonic() + 60
+        while not (tmp_path / "s.json").exists() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        with distributed.Client(scheduler_file=tmp_path / "s.json", set_as_default=False, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+            by_address = dynsim.sweep(
+                settings, VARY, scheduler=client.scheduler.address, traces=True, out=tmp_path / "out"
+            )
+            by_client = dynsim.sweep(settings, VARY, seeds=4, scheduler=client, progress=midway)
+            assert children[1].wait(10) != 0
+    finally:
+        for child in children:
+            child.kill()
+            child.wait()
+    pd.testing.assert_frame_equal(by_client.table, expected.table, check_exact=True)
+    assert by_address.table["gain_onset_tau"].tolist() == expected.table["gain_onset_tau"][::4].tolist()
+    assert dynsim.load(tmp_path / "out" / by_address.table["trace"][0]).status == "complete"
