@@ -43,6 +43,7 @@ SAME = {
     "pipes": CLEAN.replace(",", "|"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "quoted decimal commas": 'onset,duration,ori\n"0,5","0,25","22,5"\n1,"0,25",135\n"1,5","0,5",0\n',
+    "decimal commas in some columns": CLEAN.replace(",", ";").replace("0.", "0,"),
     "separator line": "sep=;\n" + CLEAN.replace(",", ";"),
     "spaces after commas": CLEAN.replace(",", ", "),
     "empty rows": "\n,,\n" + CLEAN.replace("\n", "\n\n , ,\n"),

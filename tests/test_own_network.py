@@ -74,3 +74,10 @@ def test_pickles_are_never_loaded(tmp_path):
     with pytest.raises(dynsim.InputError, match="pickled"):
         run_with(recurrence={"weights": tmp_path / "W.npy"})
     assert not (tmp_path / "unpickled").exists()
+
+
+@pytest.mark.parametrize("first", ["nan,1\n", ",1\n", "about 3,1\n", "#DIV/0!,#DIV/0!\n", "inf,nan\n"])
+def test_a_spoilt_first_row_is_not_taken_for_a_header(tmp_path, first):
+    (tmp_path / "F.csv").write_text(first + "1,2\n3,4\n")
+    with pytest.raises(dynsim.InputError, match="row 1, column 1"):
+        run_with(network={"tuning": tmp_path / "F.csv"})

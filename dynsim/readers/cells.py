@@ -34,15 +34,17 @@ def looks_numeric(cell: object) -> bool:
 
 
 def decimal_mark(columns: Iterable[Floats]) -> str:
-    """`point` or `comma`, from the numbers themselves."""
+    """`point` or `comma`, from the numbers themselves; `either` where both occur and neither can mark thousands."""
     texts = [cell for column in columns if column.dtype == object for cell in column if type(cell) is str]
     commas = [text for text in map(_tidy, {text for text in texts if "," in text}) if _WITH_COMMA.fullmatch(text)]
     if not commas:
         return "point"
-    point = next((text for text in texts if "." in text and _NUMBER.fullmatch(_tidy(text))), None)
-    if point is not None:
+    points = [text for text in map(_tidy, texts) if "." in text and _NUMBER.fullmatch(text)]
+    if points:
+        if not any(all(map(_GROUPED[mark].fullmatch, found)) for mark, found in ((",", commas), (".", points))):
+            return "either"
         raise InputError(
-            f"the numbers mix commas and points, as in {min(commas)!r} and {point!r}. Say which marks the "
+            f"the numbers mix commas and points, as in {min(commas)!r} and {points[0]!r}. Say which marks the "
             "decimals with --decimal point or --decimal comma."
         )
     if all(_GROUPED[","].fullmatch(text) for text in commas):
@@ -60,7 +62,7 @@ def parse_number(cell: object, decimal: str) -> float | None:
         return np.nan
     if isinstance(cell, str):
         thousands = "." if decimal == "comma" else ","
-        if thousands in text:
+        if thousands in text and decimal != "either":
             if not _GROUPED[thousands].fullmatch(text):
                 return None
             text = text.replace(thousands, "")

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from dynsim.base.arrays import Floats
 from dynsim.base.errors import InputError
 from dynsim.base.files import read_text
-from dynsim.readers.cells import decimal_mark, looks_numeric, numbers, text_of
+from dynsim.readers.cells import MISSING, decimal_mark, looks_numeric, numbers, text_of
 from dynsim.readers.grid import HEAD, Rows, filled, find_header, table_from_rows, width
 from dynsim.readers.table import MOST_ROWS, Table, check_rows
 
@@ -79,14 +79,20 @@ def read_text_table(path: Path, encoding: str | None, named: Collection[str]) ->
     return table_from_rows(path.name, lambda: _rows(encoded, separator), named)
 
 
+def _is_words(cells: Sequence[str]) -> bool:
+    """Whether a row is a title or a header, and not numbers, however spoilt."""
+    texts = [text.casefold() for text in map(text_of, cells) if text]
+    return not any(looks_numeric(text) or text in MISSING or text.lstrip("+-") == "inf" or text.endswith("!") for text in texts)
+
+
 def read_matrix(path: Path) -> Floats:
     """A grid of numbers. Rows of words above it, and the index column that pandas writes, are passed over."""
     encoded = _encoded(path, None)
     rows = list(filled(_rows(encoded, _choose_separator(encoded, ()))))
-    indexed = len(rows) > 1 and not text_of(rows[0][1][0]) and all(text_of(cells[0]) for _, cells in rows[1:])
-    if indexed:
+    names = [text_of(cell) for cell in rows[0][1]] if len(rows) > 1 else ["?"]
+    if not names[0] and (_is_words(names[1:]) or names[1:] == [str(index) for index in range(len(names) - 1)]):
         rows = [(number, cells[1:]) for number, cells in rows[1:]]
-    rows = list(itertools.dropwhile(lambda row: not looks_numeric(row[1][0]), rows))
+    rows = list(itertools.dropwhile(lambda row: _is_words(row[1]), rows))
     if not rows:
         raise InputError(f"{path}: there are no numbers here. Save a plain grid of numbers.")
     count = width(rows[0][1])
