@@ -22,9 +22,17 @@ def clock(work):
     return seconds
 
 
-def medians(*works, repeats=REPEATS):
-    """The median time of each, taken in turns so that a slow spell of the machine falls on all alike."""
-    rounds = [[clock(work) for work in works] for _ in range(repeats)]
+def medians(*works, repeats=REPEATS, before=lambda work: work()):
+    """The median time of each, taken in turns so that a slow spell of the machine falls on all alike.
+
+    Each timed call follows `before`, by default an untimed call that warms caches and memory.
+    """
+
+    def timed(work):
+        before(work)
+        return clock(work)
+
+    rounds = [[timed(work) for work in works] for _ in range(repeats)]
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 

@@ -103,7 +103,7 @@ def with_scipy(model: Reference, flashes, tolerance=1e-5):
     """DOP853, restarted at each flash with a first step that suits it."""
 
     def advance(slopes, y, inputs):
-        options = {"rtol": tolerance, "atol": tolerance / 10, "first_step": FLASH / 2}
+        options = {"rtol": tolerance, "atol": tolerance / 10, "first_step": FLASH / (1 if tolerance > 1e-4 else 2)}
         return solve_ivp(lambda t, y: slopes(y, *inputs), (0, FLASH), y, "DOP853", **options).y[:, -1]
 
     return _loop(model, flashes, advance)

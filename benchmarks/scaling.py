@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,8 @@ import numpy as np
 
 import dynsim
 from benchmarks.measuring import KNOWN, clock, in_child, medians, table, verdict, workload
+
+ENSEMBLES = {"known": KNOWN, "estimated": {}}
 
 
 def _jittered(count):
@@ -26,13 +29,19 @@ def _ratio(name, slow, quick, most):
 
 
 def irregular_streams(folder):
-    for name, tables in {"known": KNOWN, "estimated": {}}.items():
+    for name, tables in ENSEMBLES.items():
         logged = {"block": [{"kind": "file", "path": _jittered(112_500)}], **tables}
-        regular = partial(dynsim.simulate, workload(**tables))
-        times = medians(partial(dynsim.simulate, logged), regular, lambda: [np.ones((112_501, 255)) for _ in "rg"])
-        yield _ratio(f"jittered, off-grid hour / regular hour, {name}", *times[:2], 3)
-        limit = f"{times[1]:.2f} s / {times[2]:.2f} s = {times[1] / times[2]:.1f}"
-        yield [f"regular hour / filling its output arrays, {name}", limit, "", ""]
+        times = medians(partial(dynsim.simulate, logged), partial(dynsim.simulate, workload(**tables)))
+        yield _ratio(f"jittered, off-grid hour / regular hour, {name}", *times, 3)
+
+
+def the_limit(folder):
+    works = [partial(dynsim.simulate, workload(**tables)) for tables in ENSEMBLES.values()]
+    for state, before in {"": lambda work: work(), ", after 5 s idle": lambda work: time.sleep(5)}.items():
+        *hours, filling = medians(*works, lambda: [np.ones((112_501, 255)) for _ in range(2)], before=before)
+        for name, hour in zip(ENSEMBLES, hours, strict=True):
+            measured = f"{hour:.2f} s / {filling:.2f} s = {hour / filling:.1f}"
+            yield [f"the hour / filling its output arrays, {name}{state}", measured, "", ""]
 
 
 def sizes(folder):
@@ -90,7 +99,7 @@ def sweeps(folder):
         long = ("--set", "block.1.duration=1 h", "--workers", str(workers))
         return lambda: _command(folder, "sweep", "adaptation", *grid, *long, "--out", tempfile.mkdtemp(dir=folder))()
 
-    one, two = medians(command(1), command(2), repeats=3)
+    one, two = medians(command(1), command(2), repeats=3, before=lambda work: None)
     yield [
         "`dynsim sweep`, one worker / two",
         f"{one:.0f} s / {two:.0f} s = {one / two:.2f}",
@@ -102,9 +111,14 @@ def sweeps(folder):
 def own_rule(folder):
     manual = (Path(__file__).parents[1] / "docs" / "rules.md").read_text(encoding="utf-8")
     (folder / "rule.py").write_text(manual.partition("```python\n")[2].partition("```")[0], encoding="utf-8")
-    rules = (f"{folder / 'rule.py'}:homeostasis", "local")
-    works = [partial(dynsim.simulate, workload(600, adaptation={"rule": rule})) for rule in rules]
-    yield _ratio("the manual's own rule / `local`, 10 min, compiled", *medians(*works), 1.5)
+
+    def local(gain, rate, drive, baseline):
+        return -0.4 * drive * rate - (gain - baseline)
+
+    rules = (f"{folder / 'rule.py'}:homeostasis", local, "local")
+    *own, built_in = medians(*(partial(dynsim.simulate, workload(600, adaptation={"rule": rule})) for rule in rules))
+    for name, seconds in zip(("the manual's own rule", "`local` written as an own rule"), own, strict=True):
+        yield _ratio(f"{name} / built-in `local`, 10 min", seconds, built_in, 1.5)
 
 
 def tables(folder):
@@ -117,5 +131,5 @@ def tables(folder):
 
 def against_itself():
     with tempfile.TemporaryDirectory() as folder:
-        parts = (irregular_streams, sizes, durations, start_up, sweeps, own_rule, tables)
+        parts = (the_limit, irregular_streams, sizes, durations, start_up, sweeps, own_rule, tables)
         return table(["case", "measured", "target", "met"], [row for part in parts for row in part(Path(folder))])

@@ -80,4 +80,4 @@ def test_pickles_are_never_loaded(tmp_path):
 def test_a_spoilt_first_row_is_not_taken_for_a_header(tmp_path, first):
     (tmp_path / "F.csv").write_text(first + "1,2\n3,4\n")
     with pytest.raises(dynsim.InputError, match="row 1, column 1"):
-        run_with(network={"tuning": tmp_path / "F.csv"})
+        run_with(network={"tuning": tmp_path / "F.csv"}, objective={"stimuli": 2})

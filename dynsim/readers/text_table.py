@@ -52,16 +52,11 @@ def _choose_separator(encoded: bytes, named: Collection[str]) -> str:
         usual = Counter(len(cells) for cells in body).most_common(1)[0][0]
         header = body[0] if found is None else head[found]
         splits = separator == "\0" or (usual > 1 and (len(header) > 1 or known == 0))
-        numeric = float(
-            np.mean([looks_numeric(cell) for cells in body for cell in cells[:200] if text_of(cell)] or [0])
-        )
+        values = [cell for cells in body for cell in cells[:200] if text_of(cell)]
+        numeric = sum(map(looks_numeric, values)) / len(values)
         agrees = width(header) <= usual <= len(header) + 1 or separator != " "
-        return (
-            splits and agrees,
-            numeric > 0,
-            known > 0,
-            0 if separator == " " and known else round(numeric, 1),
-        )
+        last_resort = separator == "\0" or (separator == " " and known > 0)
+        return splits and agrees, numeric > 0, known > 0, -1 if last_resort else round(numeric, 1)
 
     return max(_SEPARATORS, key=score)
 
@@ -82,7 +77,9 @@ def read_text_table(path: Path, encoding: str | None, named: Collection[str]) ->
 def _is_words(cells: Sequence[str]) -> bool:
     """Whether a row is a title or a header, and not numbers, however spoilt."""
     texts = [text.casefold() for text in map(text_of, cells) if text]
-    return not any(looks_numeric(text) or text in MISSING or text.lstrip("+-") == "inf" or text.endswith("!") for text in texts)
+    return not any(
+        looks_numeric(text) or text in MISSING or text.lstrip("+-") == "inf" or text.endswith("!") for text in texts
+    )
 
 
 def read_matrix(path: Path) -> Floats:

@@ -29,7 +29,7 @@ from dynsim.runs.run import Run
 from dynsim.runs.state import State
 from dynsim.runs.stored import StoredRun
 
-CHECKPOINT_SECONDS = 2.0
+CHECKPOINT_SECONDS, _CHECKPOINT_BYTES = 2.0, 128 * 10**6
 
 
 class DiskStore:
@@ -37,7 +37,7 @@ class DiskStore:
 
     def __init__(self, stored: StoredRun, names: list[str], raw: BinaryIO, signals: list[int]) -> None:
         self.stored, self.raw, self.signals, self.saved_at = stored, raw, signals, time.monotonic()
-        self.lock = threading.Lock()
+        self.lock, self.unsettled = threading.Lock(), 0
         self.places: dict[str, tuple[tuple[int, ...], np.dtype, list[int]]] = {}
         with stored.open() as file:
             for name in [*names, ROWS_WRITTEN]:
@@ -56,19 +56,23 @@ class DiskStore:
             part, values = values[: per_chunk - row], values[per_chunk - row :]
             with self.lock:
                 self.raw.seek(offsets[chunk] + row * part[:1].nbytes)
-                self.raw.write(part.data)
+                self.unsettled += self.raw.write(part.data)
             first += len(part)
 
     def settle(self, rows: int) -> None:
         """Get the rows onto the disk, and only then say that they are there."""
         self.raw.flush()
         os.fsync(self.raw.fileno())
+        self.unsettled = 0
+        if hasattr(os, "posix_fadvise"):  # a long run would otherwise fill the system's file cache, and slow down
+            os.posix_fadvise(self.raw.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         with self.rows(ROWS_WRITTEN, 0, 1) as out:
             out[0] = rows
         self.raw.flush()
 
     def reached(self, state: State) -> None:
-        if self.signals or time.monotonic() - self.saved_at > CHECKPOINT_SECONDS:
+        due = self.unsettled > _CHECKPOINT_BYTES or time.monotonic() - self.saved_at > CHECKPOINT_SECONDS
+        if due or self.signals:
             self.settle(state.rows)
             save_checkpoint(
                 self.stored.path, state, self.stored.attributes["run_id"], self.stored.attributes["scenario"]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dynsim.base.arrays import Floats, Ints
-from dynsim.base.jit import flushed, kernel
+from dynsim.base.jit import TINY, kernel
 from dynsim.model.circuits.circuit import GAINS, RATES
 from dynsim.model.model import Model
 from dynsim.solvers.propagators import Cascade, Propagator, recurrent
@@ -13,6 +13,8 @@ from dynsim.solvers.scratch import Scratch
 from dynsim.solvers.segments import Cues, Pace, Segments, Stretch
 
 PROPAGATORS: dict[str, Callable[[Model], Propagator]] = {"input-gain": recurrent, "two-layer": Cascade}
+# Gains this close to their target have arrived; rounding would otherwise hold them just off it.
+_SETTLED = 1e-14
 
 
 def obstacle(model: Model) -> str | None:
@@ -42,7 +44,8 @@ def _relax(
         t, k, c, left = cues.choice[s], stimulus[s], contrast[s], remaining[s]
         for i in range(len(gains)):
             target, drive = targets[t, i], c * drives[k, i]
-            away = flushed(gains[i] - target)
+            away = gains[i] - target
+            away = away if abs(away) > _SETTLED * abs(target) + TINY else 0.0
             inputs[s, 0, i], inputs[s, 1, i] = target * drive, away * drive
             gains[i] = target + away * left
         if row[s] >= 0:

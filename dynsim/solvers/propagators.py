@@ -93,9 +93,11 @@ class Modal(Recurrent):
     def propagate(self, layers: Floats, inputs: Floats, segments: Segments, out: Floats) -> None:
         modes = (layers[0] @ self.to_modes).view(self.dtype)
         modal = self.scratch("inputs", len(inputs), 2, len(modes), dtype=self.dtype)
-        np.matmul(
-            inputs.reshape(2 * len(inputs), -1), self.to_modes, out=modal.view(float).reshape(2 * len(inputs), -1)
-        )
+        for part in range(2):
+            if inputs[-1, part].any() or inputs[:, part].any():
+                np.matmul(inputs[:, part], self.to_modes, out=modal.view(float)[:, part])
+            else:  # nothing fades once the gains have settled
+                modal[:, part] = 0
         kept = self.scratch("kept", segments.kept, len(modes), dtype=self.dtype)
         _advance_modes(modes, modal, self._weights(segments.seconds), segments.lengths[1], segments.row, kept)
         np.matmul(kept.view(float), self.to_nodes, out=out[0])
