@@ -36,7 +36,7 @@ def main():
     if update:
         text = page.read_text(encoding="utf-8")
         for name, content in sections.items():
-            text = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"{content}\n", text)
+            text = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"{content}\n", text, count=1)
         page.write_text(text, encoding="utf-8")
 
 
