@@ -39,6 +39,12 @@ def run():
     return dynsim.simulate(scenario(block("biased", 3, name=r"$\frac$"), block("blank", 3), noise={"sigma": 0.01}))
 
 
+def test_late_times_are_labelled_in_full():
+    late = scenario(block("blank", 14_400), block("hold", 0.25), adaptation={"ensemble": "known"})
+    ax = dynsim.plots.gain_profile(dynsim.simulate(late, overrides={"record.every": "1 h"}))
+    assert {"t = 14,400 s", "t = 14,400.25 s"} <= {line.get_label() for line in ax.lines}
+
+
 def test_plots_take_and_return_labelled_axes(run):
     plots = dynsim.plots
     drawn = [

@@ -58,6 +58,16 @@ def test_failures_are_recorded_and_reruns_skip(cli, tmp_path):
     assert cli(*command, "--vary", "recurrence.nrom=1,2")[0] == 2
 
 
+def test_an_interrupted_sweep_keeps_its_finished_runs(tmp_path):
+    def interrupt(done, total):
+        if done == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt, match="start the same sweep again"):
+        dynsim.sweep(SETTINGS, VARY, workers=1, out=tmp_path, progress=interrupt)
+    assert dynsim.sweep(SETTINGS, VARY, workers=1, out=tmp_path).skipped == 3
+
+
 def test_local_workers_give_the_same_results_with_an_own_rule():
     def leaky(gain, rate, strength=0.1):
         return 1 - gain - strength * rate

@@ -42,6 +42,11 @@ def to_seconds(field: str, value: float | str) -> float:
         raise InputError(f"{field}: {error}") from None
 
 
+def format_instant(seconds: float) -> str:
+    """A point on the run's clock, with no exponent and no digit of a late time rounded away."""
+    return f"{seconds:,.6f}".rstrip("0").rstrip(".") + " s"
+
+
 def format_time(ticks: float, digits: int = 6) -> str:
     unit = "s" if ticks == 0 or abs(ticks) >= SECOND else "ms" if abs(ticks) >= UNITS["ms"] else "us"
-    return f"{ticks / UNITS[unit]:.{digits}g} {unit}"
+    return f"{ticks / UNITS[unit]:,.{digits}g} {unit}"

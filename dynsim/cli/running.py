@@ -10,7 +10,7 @@ from dynsim import plots
 from dynsim.analysis.measures import adapted_row
 from dynsim.analysis.protocol import adapter_of, adapting_block
 from dynsim.base.angles import nearest
-from dynsim.base.clock import format_time
+from dynsim.base.clock import format_instant, format_time
 from dynsim.base.errors import InputError
 from dynsim.cli.console import default_folder, event_options, overrides, print_written, progress_bar
 from dynsim.plots.style import new_figure
@@ -60,7 +60,9 @@ def _conclude(run: Run, seconds: float) -> int:
         rows = np.unique([0, adapted_row(run), len(run) - 1])
         gains = zip(run.read("gains", rows)[:, column], run.time[rows], strict=True)
         print(
-            f"Gain at {run.neuron[column]:.4g}°: " + ", ".join(f"{gain:.3f} at {at:.6g} s" for gain, at in gains) + "."
+            f"Gain at {run.neuron[column]:.4g}°: "
+            + ", ".join(f"{gain:.3f} at {format_instant(at)}" for gain, at in gains)
+            + "."
         )
     prefix = "" if path.name == "run.h5" else f"{path.stem}-"
     print_written(path, plots.save(plots.summary(run), path.with_name(f"{prefix}summary.png")))

@@ -8,6 +8,7 @@ from dynsim.analysis.measures import Measure
 from dynsim.analysis.time_course import TimeCourse
 from dynsim.base.angles import nearest
 from dynsim.base.arrays import Floats
+from dynsim.base.clock import format_instant
 from dynsim.plots.style import BLUE, GREEN, RED, degrees, legend, styled
 
 
@@ -28,7 +29,7 @@ def measure(result: Measure, ax: Axes | None = None) -> Axes:
     """A measure as a line, a family of curves or a map. Of a reverse correlation, the neuron nearest 0°."""
     names, axes, values = list(result.axes), list(result.axes.values()), result.values
     title = _title(
-        result.time is not None and f"at {result.time:.6g} s",
+        result.time is not None and f"at {format_instant(result.time)}",
         result.baseline and f"baseline: {result.baseline}",
     )
     if not names:

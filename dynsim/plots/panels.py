@@ -12,7 +12,7 @@ from dynsim.analysis.probe import Probe
 from dynsim.analysis.protocol import adapter_of, adapting_block
 from dynsim.base.angles import even_grid, nearest
 from dynsim.base.arrays import Floats, Ints
-from dynsim.base.clock import SECOND
+from dynsim.base.clock import SECOND, format_instant
 from dynsim.base.errors import DynsimError, InputError
 from dynsim.plots.style import BLUE, GREY, RED, degrees, legend_above, new_figure, plain, say_instead, styled
 from dynsim.runs.run import Run, event_count, experiment_of, spread_rows
@@ -124,7 +124,7 @@ def gain_profile(run: Run, ax: Axes | None = None, *, time: float | str | None =
     rows, order, probe = _before_and_after(run, time), np.argsort(run.neuron), Probe(experiment, "rest")
     for row, values, colour in zip(rows, run.read("gains", rows), (GREY, RED), strict=True):
         style = "o" if len(order) < 20 else "-"
-        ax.plot(run.neuron[order], values[order], style, color=colour, label=f"t = {run.time[row]:.4g} s")
+        ax.plot(run.neuron[order], values[order], style, color=colour, label=f"t = {format_instant(run.time[row])}")
     everyone, best = (
         np.argsort(probe.network.preferred),
         _optimum(probe, block_before(experiment, run.time[rows[1]])),
@@ -153,7 +153,7 @@ def tuning(run: Run, ax: Axes | None = None, *, time: float | str | None = None,
     for row, values, colour in zip(rows, all_gains(run, rows), (GREY, RED), strict=True):
         held = probe.held(values, 0)
         lines = ax.plot(probe.objective.grid, held.scaled(held.curves).T, color=colour, linewidth=1.2)
-        lines[0].set_label(f"t = {run.time[row]:.4g} s")
+        lines[0].set_label(f"t = {format_instant(run.time[row])}")
     legend_above(ax)
     return ax
 

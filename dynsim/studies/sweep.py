@@ -218,11 +218,16 @@ def sweep(
         waiting = [(place, job) for place, job in enumerate(jobs) if isinstance(job, Job) and outcomes[place] is None]
         todo = [job for _, job in waiting]
         results = locally(run_job, todo, workers) if scheduler is None else on_cluster(run_job, todo, scheduler)
-        for finished, (index, result) in enumerate(results, 1):
-            place, job = waiting[index]
-            outcomes[place] = shelf.keep(job, Outcome(result.reason) if isinstance(result, Lost) else result)
-            if progress:
-                progress(finished, len(todo))
+        try:
+            for finished, (index, result) in enumerate(results, 1):
+                place, job = waiting[index]
+                outcomes[place] = shelf.keep(job, Outcome(result.reason) if isinstance(result, Lost) else result)
+                if progress:
+                    progress(finished, len(todo))
+        except KeyboardInterrupt as stop:
+            if folder:
+                stop.args = (f"stopped. Finished runs are kept in {folder}; start the same sweep again to go on.",)
+            raise
         result = _collect(grid, numbers, jobs, [outcome for outcome in outcomes if outcome], skipped)
         if folder:
             for name, table in (
