@@ -120,3 +120,12 @@ def test_a_nan_is_seen(method):
 def test_an_ignored_dt_warns():
     with pytest.warns(dynsim.DynsimWarning, match="solver.dt"):
         dynsim.simulate(scenario(block("hold", 1), solver={"dt": "1 ms"}))
+
+
+def test_a_table_or_a_shadowed_copy_in_place_of_a_scenario_is_pointed_out(cli, tmp_path):
+    status, printed = cli("run", "log.csv")
+    assert (status, "--events log.csv" in printed) == (2, True)
+    cli("new", "adaptation")
+    assert "warning" not in cli("steady", "adaptation")[1]
+    (tmp_path / "adaptation.toml").write_text('[[block]]\nkind = "hold"\nduration = "1 s"\n')
+    assert "For your edited copy, write adaptation.toml" in cli("steady", "adaptation")[1]

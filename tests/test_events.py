@@ -285,3 +285,14 @@ def test_scenarios_saved_on_windows(tmp_path, encoding, path):
     (tmp_path / "data" / "trials.csv").write_text(CLEAN)
     (tmp_path / "s.toml").write_bytes(f'# 30°\r\n[[block]]\r\nkind = "file"\r\npath = {path}\r\n'.encode(encoding))
     assert_clean(dynsim.simulate(tmp_path / "s.toml").events)
+
+
+def test_unlikely_default_units_draw_a_warning_and_are_not_changed(read):
+    radians = "onset,duration,ori\n0,1,0\n1,1,1.5708\n"
+    with pytest.warns(dynsim.DynsimWarning, match="--angle-unit"):
+        assert read(radians).orientation[1] == pytest.approx(1.5708)
+    assert read(radians, angle_unit="deg").cautions == []
+    milliseconds = "onset,duration,ori\n" + "".join(f"{100 * row},80,45\n" for row in range(20))
+    with pytest.warns(dynsim.DynsimWarning, match="80 s or more.*--time-unit"):
+        assert read(milliseconds).duration[0] == 80
+    assert read(milliseconds, time_unit="s").cautions == []

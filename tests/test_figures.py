@@ -99,3 +99,15 @@ def test_reproduce(cli, tmp_path):
     ]
     assert not claims.loc[(60, "The model captures the recorded shifts"), "holds"]
     assert printed.count("FAILS") == (~claims["holds"]).sum()
+
+
+def test_sweep_figures_show_constants_as_flat_and_mark_poor_fits():
+    settings = scenario(block("biased", 12))
+    known = dynsim.sweep(settings, {"block.0.adapter": [0, 90]}, overrides={"adaptation.ensemble": "known"}, workers=1)
+    ax = dynsim.plots.sweep(known, "gain_onset_tau", Figure().subplots())
+    assert ax.get_ylim() == pytest.approx((0.475, 0.525), abs=1e-3)
+    assert "Poor fit" not in ax.get_legend_handles_labels()[1]
+    noisy = dynsim.sweep(settings, {"adaptation.memory": ["0.5 s", "2 s"]}, seeds=3, workers=1, measures=["gain"])
+    ax = dynsim.plots.sweep(noisy, "gain_onset_tau", Figure().subplots())
+    assert list(ax.lines[0].get_ydata()) == noisy.fits["tau"].tolist()
+    assert "Poor fit" in ax.get_legend_handles_labels()[1]

@@ -167,3 +167,10 @@ def test_export_keeps_text_as_text_and_the_files_clock(cli, tmp_path):
         "100.0",
     ]
     assert cli("export", "run")[0] == 2
+
+
+def test_a_blank_in_which_the_gain_still_falls_is_no_good_recovery():
+    course = dynsim.time_course(dynsim.simulate("adapter-test"))
+    assert course.recovery.final < course.recovery.initial
+    assert course.recovery.flag == "moves the same way as the onset"
+    assert (course.onset.tau_low, course.onset.tau_high) == (0, np.inf)

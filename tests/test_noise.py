@@ -1,5 +1,7 @@
 """Rate noise and spikes."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -80,3 +82,9 @@ def test_spikes_are_poisson_in_the_integral_of_the_rate():
     counts = run.spikes[1:, 0]
     assert counts.mean() == pytest.approx(8, abs=4 * np.sqrt(8 / 2000))
     assert counts.var() / counts.mean() == pytest.approx(1, abs=4 * np.sqrt(2 / 2000))
+
+
+@pytest.mark.parametrize("changes", [{"adaptation.rule": "local"}, {"network.circuit": "recurrent-gain"}])
+def test_a_noisy_blank_at_the_start_takes_about_one_step_a_tick(changes):
+    run = dynsim.simulate(scenario(block("blank", 0.5), noise={"sigma": 0.1}), overrides=changes)
+    assert int(re.search(r"([\d,]+) steps", run.solver)[1].replace(",", "")) < 2 * 500

@@ -92,6 +92,7 @@ def test_a_rule_with_a_corner_falls_back_to_every_neuron():
     ("source", "words"),
     [
         ("def rule(gain):\n    return helper(gain)\ndef helper(x):\n    return x", r"(?s)helper.*line 2.*@numba.njit"),
+        ("def rule(rate):\n    return -np.tanh(rate)", "'np', which is not defined. Import"),
         ("def rule(rates):\n    return rates", "one number"),
         ("def rule(gain):\n    pass", "one number"),
         ("def rule(g, r):\n    return g", "argument 'g'.*gain, rate"),
@@ -104,6 +105,15 @@ def test_a_rule_that_cannot_run_says_what_to_change(tmp_path, source, words):
     (tmp_path / "mine.py").write_text(source)
     with pytest.raises(dynsim.InputError, match=words):
         dynsim.simulate(scenario(block("hold", 0.1), adaptation={"rule": f"{tmp_path}/mine.py:rule"}))
+
+
+def test_negative_and_runaway_gains_of_an_own_rule_name_the_bounds(cli, tmp_path):
+    (tmp_path / "mine.py").write_text("def sinks(gain):\n    return -1 - gain\ndef grows(gain):\n    return gain")
+    command = ("run", "adaptation", "--overwrite", "--set", "network.neurons=31", "--set")
+    status, printed = cli(*command, "adaptation.rule=mine.py:sinks")
+    assert (status, "some gains are negative, such as -1." in printed) == (0, True)
+    status, printed = cli(*command, "adaptation.rule=mine.py:grows")
+    assert (status, "max_gain" in printed, "gamma" in printed) == (1, True, False)
 
 
 def test_a_stored_run_opens_without_running_its_rule_and_an_edit_is_seen(cli, tmp_path):

@@ -139,3 +139,23 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path):
     pd.testing.assert_frame_equal(by_client.table, expected.table, check_exact=True)
     assert by_address.table["gain_onset_tau"].tolist() == expected.table["gain_onset_tau"][::4].tolist()
     assert dynsim.load(tmp_path / "out" / by_address.table["trace"][0]).status == "complete"
+
+
+def test_windows_take_the_place_of_the_blocks(cli, tmp_path):
+    (tmp_path / "s.toml").write_text(tomli_w.dumps(SETTINGS | {"adaptation": {"ensemble": "known"}}))
+    command = (
+        "sweep",
+        "s.toml",
+        "--vary",
+        "adaptation.tau=0.2s,0.4s",
+        "--workers",
+        1,
+        "--measure",
+        "gain",
+        "--out",
+        "o",
+    )
+    assert cli(*command, "--onset", "0.5s", "3s")[0] == 0
+    fits = pd.read_csv(tmp_path / "o" / "time_constants.csv")
+    assert fits[["start", "stop", "tau"]].to_numpy() == pytest.approx(np.array([[0.5, 3, 0.2], [0.5, 3, 0.4]]))
+    assert cli(*command, "--onset", "3s", "1s")[0] == 2

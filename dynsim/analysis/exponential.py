@@ -1,6 +1,7 @@
 """Fit one exponential to a stretch of a time course."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from dynsim.base.arrays import Floats
 
 # One exponential fits badly when the smooth part of the residual is this share of the change.
 _POOR = 0.02
+# An interval wider than this factor each way bounds nothing.
+_UNBOUNDED = 1e3
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ def fit_exponential(phase: str, start: float, stop: float, time: Floats, values:
     (final, change), residuals = _projected(log_tau, elapsed, values)
     tau, decay = float(np.exp(log_tau)), np.exp(-elapsed / np.exp(log_tau))
     jacobian = np.column_stack([np.ones_like(decay), decay, change * decay * elapsed / tau])
-    half = min(_half_width(jacobian, residuals), 50.0) if residuals.any() else 0.0
+    half = _half_width(jacobian, residuals) if residuals.any() else 0.0
 
     # Products of neighbours drop white noise and keep a systematic miss. A long plateau must not dilute it.
     early = max(int(np.searchsorted(elapsed, 4 * tau)), 6)
@@ -105,5 +108,19 @@ def fit_exponential(phase: str, start: float, stop: float, time: Floats, values:
     }
     flag = "; ".join(problem for problem, found in problems.items() if found)
     initial = final + change * np.exp(min((time[0] - start) / tau, 50))
-    spread = float(np.exp(half))
+    spread = float(np.exp(half)) if half < np.log(_UNBOUNDED) else np.inf
     return TimeConstant(phase, start, stop, tau, tau / spread, tau * spread, float(initial), float(final), flag)
+
+
+def fit_phases(windows: Iterable[tuple[str, float, float]], time: Floats, values: Floats) -> list[TimeConstant]:
+    """A fit for each (phase, start, stop)."""
+    fits: list[TimeConstant] = []
+    for phase, start, stop in windows:
+        after = time > start  # the sample on a boundary is measured under the block before
+        fit = fit_exponential(phase, start, stop, time[after], values[after])
+        if phase == "recovery" and fits and np.isfinite(fit.tau + fits[-1].tau) and not fit.flag:
+            onset = fits[-1]
+            if (fit.final - fit.initial) * (onset.final - onset.initial) > 0:
+                fit = replace(fit, flag="moves the same way as the onset")
+        fits.append(fit)
+    return fits

@@ -53,7 +53,7 @@ def event_responses(
     """Each chosen neuron's mean rate in a window after each event's onset, and its gain at the onset.
 
     The mean is the integral of the rate over the window, whatever the recording's interval. After the last
-    block the screen is blank.
+    block the screen is blank. The table's `attrs["preferred"]` gives each neuron's preferred orientation by its index.
 
     Parameters
     ----------
@@ -105,4 +105,6 @@ def event_responses(
     tables = [pd.DataFrame(columns | _provenance(experiment))]
     for name, values in (("rate", means), ("gain", gains[0])):
         tables.append(pd.DataFrame(values, columns=[f"{name}_{index}" for index in chosen]))
-    return pd.concat(tables, axis=1)
+    table = pd.concat(tables, axis=1)
+    table.attrs["preferred"] = dict(zip(chosen.tolist(), preferred[chosen].tolist(), strict=True))
+    return table

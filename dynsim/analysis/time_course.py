@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dynsim.analysis.catalogue import MEASURES
-from dynsim.analysis.exponential import TimeConstant, fit_exponential
+from dynsim.analysis.exponential import TimeConstant, fit_phases
 from dynsim.analysis.measures import all_gains, as_angles, block_before, row_at
 from dynsim.analysis.probe import Probe
 from dynsim.analysis.protocol import adapter_of, adapting_block, phases
@@ -95,18 +95,24 @@ def values_over_time(
     return (np.unwrap(values, period=180) if name == "decoded" else values), taken[: len(at)]
 
 
+def as_window(name: str, window: Window, end: float = np.inf) -> tuple[float, float] | None:
+    """Start and stop in seconds, for a run that lasts until `end`."""
+    if window is None:
+        return None
+    times = [to_seconds(name, time) for time in window]
+    if len(times) != 2 or not 0 <= times[0] < min(times[1], end):
+        raise InputError(f"{name}: {window!r} is no window of this run. Give a start and a later stop.")
+    return times[0], times[1]
+
+
 def _windows(run: Run, onset: Window, recovery: Window) -> list[tuple[str, float, float]]:
-    given = {"onset": onset, "recovery": recovery}
     if onset is None and recovery is None:
         return [(phase.name, phase.start, phase.stop) for phase in phases(experiment_of(run))[:_MOST_PHASES]]
-    windows = []
-    for name, window in given.items():
-        if window is not None:
-            times = [to_seconds(name, time) for time in window]
-            if len(times) != 2 or not 0 <= times[0] < min(times[1], run.time[-1]):
-                raise InputError(f"{name}: {window!r} is no window of this run. Give a start and a later stop.")
-            windows.append((name, times[0], times[1]))
-    return windows
+    given = {
+        "onset": as_window("onset", onset, run.time[-1]),
+        "recovery": as_window("recovery", recovery, run.time[-1]),
+    }
+    return [(name, *window) for name, window in given.items() if window]
 
 
 def _rows(run: Run, windows: list[tuple[str, float, float]], points: int) -> Ints:
@@ -159,8 +165,4 @@ def time_course(
     else:
         values, place = values_over_time(experiment, name, place, baseline, time, all_gains(run, rows))
         label, used = MEASURES[name].label, baseline if MEASURES[name].uses_baseline else None
-    fits = []
-    for phase, start, stop in windows:
-        after = time > start  # the sample on a boundary is measured under the block before
-        fits.append(fit_exponential(phase, start, stop, time[after], values[after]))
-    return TimeCourse(name, label, tuple(place.tolist()), used, time, values, fits)
+    return TimeCourse(name, label, tuple(place.tolist()), used, time, values, fit_phases(windows, time, values))

@@ -10,7 +10,7 @@ from dynsim.analysis.measures import Measure, measure
 from dynsim.analysis.reverse_correlation import reverse_correlation
 from dynsim.analysis.time_course import time_course
 from dynsim.base.csvout import write_csv
-from dynsim.base.errors import InputError, choose
+from dynsim.base.errors import InputError, choose, listing
 from dynsim.base.files import refuse_existing
 from dynsim.cli.console import print_frame, print_table, print_written
 from dynsim.plots.style import new_figure
@@ -70,6 +70,8 @@ def measure_command(options: Namespace) -> None:
         )
         header = ["phase", "from (s)", "to (s)", "tau (s)", "95% low", "95% high", "initial", "final", "flag"]
         print_table(header, (list(vars(fit).values()) for fit in course.fits))
+        if not (options.onset or options.recovery) and any(block.kind == "file" for block in run.scenario.block):
+            print("A file is fitted whole. To fit parts of it, give --onset START STOP and --recovery START STOP.")
     else:
         if way == "reverse-correlation":
             start, stop = options.during or (0, None)
@@ -100,4 +102,5 @@ def export_command(options: Namespace) -> None:
     refuse_existing(path, options.overwrite)
     table = event_responses(load(options.run), options.window, neurons=options.neurons, at=options.at)
     write_csv(table, path)
-    print(f"Wrote {path}: {len(table):,} events.")
+    neurons = (f"{index} at {angle:.4g}°" for index, angle in table.attrs["preferred"].items())
+    print(f"Wrote {path}: {len(table):,} events. Neurons: {listing(neurons, 8)}.")

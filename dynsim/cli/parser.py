@@ -55,6 +55,11 @@ def _baseline(parser: Parser, default: str | None = "rest") -> None:
     parser.add_argument("--baseline", choices=("rest", "uniform"), default=default, help=text)
 
 
+def _phases(add: Any) -> None:
+    for phase in ("onset", "recovery"):
+        add(f"--{phase}", nargs=2, metavar=("START", "STOP"), help=f"fit the {phase} here, in place of the blocks")
+
+
 def _format(parser: Parser) -> None:
     parser.add_argument("--format", choices=("png", "pdf", "svg"), default="png", help="of the figures (default: png)")
 
@@ -102,13 +107,7 @@ def _analysing(command: Any) -> None:
     add("--time", help='such as "30 s"; default: the end of the first adapting block')
     add("--course", action="store_true", help="follow it over time, and fit time constants")
     add("--at", type=float, nargs="+", metavar="DEGREES", help="the neurons or test stimuli")
-    for phase in ("onset", "recovery"):
-        add(
-            f"--{phase}",
-            nargs=2,
-            metavar=("START", "STOP"),
-            help=f"fit the {phase} here, in place of the blocks",
-        )
+    _phases(add)
     add("--lags", nargs="+", metavar="TIME", help="for reverse-correlation; default: 0 to 160 ms")
     add("--during", nargs=2, metavar=("START", "STOP"), help="for reverse-correlation: the events to use")
     add("--out", metavar="DIR", help="default: the run's folder")
@@ -144,6 +143,7 @@ def _studying(command: Any) -> None:
     add("--seeds", type=int, default=1, metavar="COUNT", help="default: 1")
     add("--measure", action="append", help="repeatable; default: gain, maximum and shift")
     add("--at", type=float, metavar="DEGREES", help="the neuron or test stimulus; default: by the adapter")
+    _phases(add)
     add("--traces", action="store_true", help="also keep each run's file")
     add("--workers", type=int, metavar="COUNT", help="local processes; default: one a core")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local processes")

@@ -11,7 +11,7 @@ from dynsim.analysis.measures import adapted_row
 from dynsim.analysis.protocol import adapter_of, adapting_block
 from dynsim.base.angles import nearest
 from dynsim.base.clock import format_instant, format_time
-from dynsim.base.errors import InputError
+from dynsim.base.errors import InputError, warn
 from dynsim.cli.console import default_folder, event_options, overrides, print_written, progress_bar
 from dynsim.plots.style import new_figure
 from dynsim.runs.api import prepare, resume
@@ -58,7 +58,10 @@ def _conclude(run: Run, seconds: float) -> int:
     if "gains" in run.variables:
         column = nearest(run.neuron, adapter_of(experiment, adapting_block(experiment)))
         rows = np.unique([0, adapted_row(run), len(run) - 1])
-        gains = zip(run.read("gains", rows)[:, column], run.time[rows], strict=True)
+        values = run.read("gains", rows)
+        if values.min() < 0:
+            warn(f"some gains are negative, such as {values.min():.3g}. To rule that out, set adaptation.min_gain.")
+        gains = zip(values[:, column], run.time[rows], strict=True)
         print(
             f"Gain at {run.neuron[column]:.4g}°: "
             + ", ".join(f"{gain:.3f} at {format_instant(at)}" for gain, at in gains)

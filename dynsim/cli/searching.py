@@ -33,6 +33,8 @@ def sweep_command(options: Namespace) -> int:
             measures=options.measure,
             baseline=options.baseline,
             at=options.at,
+            onset=options.onset,
+            recovery=options.recovery,
             traces=options.traces,
             workers=options.workers,
             scheduler=options.scheduler,

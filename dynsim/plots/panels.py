@@ -14,7 +14,18 @@ from dynsim.base.angles import even_grid, nearest
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import SECOND, format_instant
 from dynsim.base.errors import DynsimError, InputError
-from dynsim.plots.style import BLUE, GREY, RED, degrees, legend_above, new_figure, plain, say_instead, styled
+from dynsim.plots.style import (
+    BLUE,
+    GREY,
+    RED,
+    degrees,
+    legend_above,
+    new_figure,
+    plain,
+    say_instead,
+    styled,
+    unmagnified,
+)
 from dynsim.runs.run import Run, event_count, experiment_of, spread_rows
 
 _COLUMNS, _EVENTS, _BLOCKS, _NEURONS = 1500, 4000, 200, 512
@@ -65,9 +76,7 @@ def _heat_map(run: Run, name: str, label: str, colours: str, ax: Axes | None) ->
     columns = order[nearest(run.neuron[order], angles)]
     extent = (-time[1] / 2, time[-1] + time[1] / 2, -90.0, 90.0)
     image = ax.imshow(values[:, columns].T, colours, origin="lower", aspect="auto", extent=extent)
-    low, high = image.get_clim()
-    if high - low < 1e-6 * abs(high):  # constant values would show their rounding as a pattern
-        image.set_clim(low - 0.05, high + 0.05)
+    image.set_clim(unmagnified(*image.get_clim()))
     ax.figure.colorbar(image, cax=ax.inset_axes((1.01, 0, 0.012, 1)), label=label)
     ax.set_xlim(0, time[-1])
     return ax
@@ -125,18 +134,10 @@ def gain_profile(run: Run, ax: Axes | None = None, *, time: float | str | None =
     for row, values, colour in zip(rows, run.read("gains", rows), (GREY, RED), strict=True):
         style = "o" if len(order) < 20 else "-"
         ax.plot(run.neuron[order], values[order], style, color=colour, label=f"t = {format_instant(run.time[row])}")
-    everyone, best = (
-        np.argsort(probe.network.preferred),
-        _optimum(probe, block_before(experiment, run.time[rows[1]])),
-    )
-    ax.plot(
-        probe.network.preferred[everyone],
-        best[everyone],
-        "--",
-        color="black",
-        linewidth=1,
-        label="Analytic optimum",
-    )
+    everyone, block = np.argsort(probe.network.preferred), block_before(experiment, run.time[rows[1]])
+    changing = experiment.stream.trains[block].kind in ("drifting", "file")
+    label = "Whole block's optimum" if changing else "Analytic optimum"
+    ax.plot(probe.network.preferred[everyone], _optimum(probe, block)[everyone], "k--", linewidth=1, label=label)
     legend_above(ax)
     return ax
 

@@ -10,7 +10,19 @@ from matplotlib.figure import Figure
 
 from dynsim.analysis.catalogue import MEASURES
 from dynsim.base.errors import choose
-from dynsim.plots.style import BLUE, COLOURS, GREY, RED, legend, legend_above, new_figure, plain, say_instead, styled
+from dynsim.plots.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    RED,
+    legend,
+    legend_above,
+    new_figure,
+    plain,
+    say_instead,
+    styled,
+    unmagnified,
+)
 
 if TYPE_CHECKING:
     from dynsim.studies.fit import Fit
@@ -40,16 +52,36 @@ def _varied(result: "Sweep") -> list[str]:
 def _heat_map(ax: Axes, table: Any, label: str) -> None:
     """`table` has the y values as its index and the x values as its columns."""
     image = ax.imshow(table.to_numpy(float), "viridis", origin="lower", aspect="auto")
+    image.set_clim(unmagnified(*image.get_clim()))
     for axis, values in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
         ticks = range(0, len(values), -(-len(values) // 4))
         axis.set_ticks(ticks, [_short(values[tick]) for tick in ticks])
     ax.figure.colorbar(image, ax=ax, label=label)
 
 
+def _estimates(result: "Sweep", column: str, keys: list[str]) -> tuple[Any, str]:
+    """For each value of `keys`: the column's `value`, `low`, `high` and `poor`; and what those are."""
+    ordered = all(result.table[key].dtype.kind in "if" for key in keys)
+    name, _, phase = column.removesuffix("_tau").rpartition("_")
+    if column.endswith("_tau") and result.axes and not result.fits.empty:
+        # Single streams fit so unevenly that the mean of their time constants is biased.
+        fits = result.fits[(result.fits["measure"] == name) & (result.fits["phase"] == phase)].drop_duplicates("point")
+        points = result.table.drop_duplicates("point")[["point", *keys]].merge(fits.drop(columns=keys), how="left")
+        points["poor"] = points["flag"].fillna("") != ""
+        table = points.groupby(keys, sort=ordered).agg(
+            value=("tau", "mean"), low=("tau_low", "mean"), high=("tau_high", "mean"), poor=("poor", "any")
+        )
+        return table, "Fit to the mean course, 95% interval"
+    table = result.table.groupby(keys, sort=ordered)[column].agg(value="mean", sem="sem")
+    table = table.assign(low=table["value"] - table["sem"], high=table["value"] + table["sem"], poor=False)
+    return table, "Mean ± SEM across seeds"
+
+
 def sweep(result: "Sweep", column: str | None = None, ax: Axes | None = None) -> Axes:
     """A column of the sweep's table, averaged over seeds: a line for one varied key, and a heat map for two.
 
-    By default the column is the first measure's adapted level. Further keys are averaged over.
+    By default the column is the first measure's adapted level. Further keys are averaged over. A time constant is
+    that of the mean time course, and is crossed if its fit is flagged.
     """
     if not result.labels:
         return say_instead(styled(ax), "Every point failed")
@@ -59,22 +91,31 @@ def sweep(result: "Sweep", column: str | None = None, ax: Axes | None = None) ->
     column = column or next(iter(names))
     choose("column", column, dict.fromkeys(result.table.select_dtypes("number")))
     keys, label = _varied(result) or ["seed"], textwrap.fill(names.get(column, plain(column)), 40)
-    axes = [plain(result.axes.get(key, key)) for key in keys]
-    grouped = result.table.groupby(keys[:2], sort=all(result.table[key].dtype.kind in "if" for key in keys))[column]
+    axes, (table, meaning) = [plain(result.axes.get(key, key)) for key in keys], _estimates(result, column, keys[:2])
     if len(keys) > 1:
         ax = styled(ax, axes[0], axes[1], f"Mean over {', '.join(axes[2:])}" if axes[2:] else "")
-        _heat_map(ax, grouped.mean().unstack(0, sort=False), label)
-        return ax
-    ax, means = styled(ax, axes[0], label), grouped.mean()
-    numeric = means.index.dtype.kind in "if"
-    x: Any = means.index.to_numpy() if numeric else [_short(value) for value in means.index]
-    errors = grouped.sem()
-    ax.errorbar(x, means, errors.fillna(0), fmt="o-" if numeric else "o", color=BLUE, label="Mean ± SEM across seeds")
-    if numeric and min(x) > 0 and max(x) / min(x) >= 20:
-        ax.set_xscale("log")
-    if errors.notna().any():
+        _heat_map(ax, table["value"].unstack(0, sort=False), label)
+        crosses = np.nonzero(table["poor"].unstack(0, sort=False).to_numpy(bool))[::-1]
+    else:
+        ax, poor = styled(ax, axes[0], label), table["poor"].to_numpy(bool)
+        crosses = tuple(values[poor] for values in _line(ax, table, meaning))
+    if len(crosses[0]):
+        ax.plot(*crosses, "X", color=RED, markeredgecolor="white", markersize=9, zorder=3, label="Poor fit")
+    if ax.get_legend_handles_labels()[1]:
         legend_above(ax)
     return ax
+
+
+def _line(ax: Axes, table: Any, meaning: str) -> tuple[Any, Any]:
+    numeric, y = table.index.dtype.kind in "if", table["value"].to_numpy()
+    x = table.index.to_numpy() if numeric else np.array([_short(value) for value in table.index])
+    errors = np.abs(table[["low", "high"]].to_numpy().T - y)
+    errors[:, table["poor"].to_numpy(bool) & (errors[1] > 10 * y)] = np.nan  # they would dwarf every other point
+    label = meaning if np.isfinite(errors).any() else None
+    ax.errorbar(x, y, np.nan_to_num(errors, posinf=0), fmt="o-" if numeric else "o", color=BLUE, label=label)
+    if numeric and min(x) > 0 and max(x) / min(x) >= 20:
+        ax.set_xscale("log")
+    return x, y
 
 
 def sweep_courses(result: "Sweep", name: str | None = None, ax: Axes | None = None) -> Axes:

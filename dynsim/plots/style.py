@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator, ScalarFormatter
 
 from dynsim.base.errors import InputError
 from dynsim.base.files import StrPath, atomic
@@ -36,6 +37,18 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def unmagnified(low: float, high: float) -> tuple[float, float]:
+    """Limits for a scale, widened where the values are constant, lest their rounding show as a pattern."""
+    size = max(abs(low), abs(high))
+    margin = 0.05 if size < 1e-10 else 0.05 * size if high - low < 1e-4 * size else 0.0
+    return low - margin, high + margin
+
+
+class _Unmagnified(AutoLocator):
+    def view_limits(self, vmin: float, vmax: float) -> tuple[float, float]:
+        return super().view_limits(*unmagnified(vmin, vmax))
+
+
 def styled(ax: Axes | None, x: str = "", y: str = "", title: str = "") -> Axes:
     """Label the axes. `x` and `y` are labels, or names in AXIS_LABELS."""
     if ax is None:
@@ -43,6 +56,8 @@ def styled(ax: Axes | None, x: str = "", y: str = "", title: str = "") -> Axes:
 
         ax = pyplot.subplots(layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_yscale() == "linear":
+        ax.yaxis.set(major_locator=_Unmagnified(), major_formatter=ScalarFormatter(useOffset=False))
     for name, axis in ((x, ax.xaxis), (y, ax.yaxis)):
         if name:
             axis.set_label_text(AXIS_LABELS.get(name, name))

@@ -164,8 +164,21 @@ class _Reading:
             self._note("taken as blank (zero contrast)", self.rows[(contrast == 0) & ~blank & self.kept])
         return angle, contrast, blank | (contrast == 0)
 
-    def _cautions(self, angles: Floats) -> list[str]:
-        distinct = np.unique(angles)
+    def _unit_cautions(self, distinct: Floats, seconds: Floats) -> list[str]:
+        """Units are never guessed, but a default that makes little sense is pointed out."""
+        cautions, options = [], self.options
+        if not (options.angle_unit or self.chosen["orientation"].unit) and (
+            len(distinct) > 1 and np.abs(distinct).max() < 6.3 and (distinct % 0.25).any()
+        ):
+            cautions.append("every angle is within 6.3° of zero. Say which is meant with --angle-unit rad or deg.")
+        timed = [self.chosen[role] for role in TIME_ROLES if role in self.chosen]
+        if not (options.time_unit or any(choice.unit for choice in timed)) and (
+            len(seconds) >= 20 and seconds.min() >= 16
+        ):
+            cautions.append(f"every event lasts {seconds.min():,g} s or more. Say the unit with --time-unit ms or s.")
+        return cautions
+
+    def _blank_cautions(self, distinct: Floats) -> list[str]:
         lone = distinct[0] if (distinct < 0).sum() == 1 and len(distinct) > 1 else None
         mirrored = lone is not None and -lone in distinct and not (lone == -1 and distinct[-1] > 45)
         if lone is None or mirrored or lone != round(lone) or (lone == -90 and distinct[-1] < 90):
@@ -222,5 +235,6 @@ class _Reading:
             if role in self.chosen
         }
         ticks = TickEvents(starts, stops, fold(angle[shown]), contrast[shown])
-        cautions = self._cautions(angle[shown])
+        distinct = np.unique(angle[shown])
+        cautions = self._blank_cautions(distinct) + self._unit_cautions(distinct, (stops - starts) / SECOND)
         return EventTable(ticks, rows, labels, end, dropped, columns, self.adjusted, self.notes, cautions)

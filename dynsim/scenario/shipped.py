@@ -1,11 +1,13 @@
 """The scenarios that come with dynsim."""
 
+import filecmp
 from pathlib import Path
 
-from dynsim.base.errors import InputError, suggest
+from dynsim.base.errors import InputError, suggest, warn
 from dynsim.base.files import StrPath
 
 _PACKAGE = Path(__file__).parents[1]
+_TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".mat", ".nwb")
 
 
 def shipped() -> dict[str, Path]:
@@ -22,9 +24,14 @@ def headline(path: Path) -> str:
 def locate(source: StrPath) -> Path:
     """A scenario file, a shipped scenario of that name, or a run's file."""
     path, names = Path(source), shipped()
+    if path.suffix.lower() in _TABLE_ENDINGS:
+        raise InputError(f"scenario: {path} is a table. To play it, use: dynsim run adaptation --events {path}")
     if path.is_file():
         return path
     if str(source) in names:
+        copy = Path(f"{source}.toml")
+        if copy.is_file() and not filecmp.cmp(copy, names[str(source)], shallow=False):
+            warn(f"scenario: {str(source)!r} is the shipped one. For your edited copy, write {copy}.")
         return names[str(source)]
     if (path / "run.h5").is_file():
         return path / "run.h5"

@@ -134,6 +134,8 @@ class Stepped:
         )
         # Error is relative to the peak so far. The floor gives it a meaning while the rates are still zero.
         floor = max(1e-6 * self.drive_size * segments.contrast.max(), 1e-100)
+        if noise is not None:  # taking it out of the slopes leaves its rounding in them, even in a blank
+            floor = max(floor, 1e-3 * float(np.abs(noise[0][:, 0]).max()))
         states, state = np.empty((len(state), segments.kept, state.shape[1])), state.copy()
         scheme, peaks = self._scheme(segments, len(state)), np.maximum(peaks, floor)
         work = (
@@ -175,6 +177,8 @@ class Stepped:
                 'objective.gamma or adaptation.tau, smooth the rule, or use method = "rk4" with a dt.'
             )
         remedy = "Lower recurrence.norm or network.exponent."
-        if self.model.rule.reads_rates:
+        if self.model.rule.closed_form_rest:
             remedy = "Gains that are fast against the rates can oscillate: raise adaptation.tau or objective.gamma."
+        elif self.model.rule.reads_rates:
+            remedy = "Check that the rule pulls large gains back down, or set adaptation.min_gain and max_gain."
         return f"the run diverged: gains or rates grew without bound or stopped being numbers. {remedy}{fixed_step}"

@@ -13,7 +13,7 @@ import pandas as pd
 
 from dynsim.analysis.measures import as_angles
 from dynsim.analysis.probe import BASELINES
-from dynsim.analysis.time_course import COURSES
+from dynsim.analysis.time_course import COURSES, Window, as_window
 from dynsim.base.csvout import write_csv
 from dynsim.base.errors import InputError, choose
 from dynsim.base.files import StrPath, atomic, sole_writer
@@ -158,6 +158,8 @@ def sweep(
     measures: Sequence[str] | None = None,
     baseline: str = "rest",
     at: float | None = None,
+    onset: Window = None,
+    recovery: Window = None,
     points: int = 2000,
     traces: bool = False,
     workers: int | None = None,
@@ -175,7 +177,7 @@ def sweep(
         How many seeds, counting up from the scenario's.
     out
         A folder for the tables. Runs that are finished there are not run again.
-    measures, baseline, at, points
+    measures, baseline, at, onset, recovery, points
         The time courses to take, as in `dynsim.time_course`.
     traces
         Also keep each run's file, under `out`.
@@ -196,6 +198,7 @@ def sweep(
         choose("measures", name, dict.fromkeys(COURSES))
     choose("baseline", baseline, BASELINES)
     as_angles(at)
+    analysis = Analysis(names, baseline, at, points, as_window("onset", onset), as_window("recovery", recovery))
     runs = seeds * math.prod(map(len, grid.values()))
     faults = {
         f"seeds: the sweep would have {runs:,} runs. Ask for 1 to {MOST_RUNS:,}.": not 1 <= runs <= MOST_RUNS,
@@ -209,7 +212,7 @@ def sweep(
 
     numbers = range(base.scenario.seed, base.scenario.seed + seeds)
     combinations = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-    jobs = _jobs(base, combinations, numbers, Analysis(names, baseline, at, points), traces)
+    jobs = _jobs(base, combinations, numbers, analysis, traces)
     folder = None if out is None else Path(out)
     with sole_writer(folder / "sweep.csv") if folder else contextlib.nullcontext():
         shelf = _Shelf(folder)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.analysis.time_course import time_course
+from dynsim.analysis.time_course import Window, time_course
 from dynsim.base.errors import DynsimError
 from dynsim.base.threads import one_core
 from dynsim.runs.disk import run_to_disk
@@ -25,6 +25,8 @@ class Analysis:
     baseline: str
     at: float | None
     points: int
+    onset: Window
+    recovery: Window
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,9 @@ class Outcome:
 
 
 def _courses(run: Run, analysis: Analysis) -> dict[str, dict[str, Any]]:
-    courses = {}
-    for name in analysis.measures:
-        course = asdict(time_course(run, name, at=analysis.at, baseline=analysis.baseline, points=analysis.points))
+    courses, options = {}, asdict(analysis)
+    for name in options.pop("measures"):
+        course = asdict(time_course(run, name, **options))
         courses[name] = {
             key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in course.items()
         }

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dynsim.analysis.exponential import TimeConstant, fit_exponential
+from dynsim.analysis.exponential import TimeConstant, fit_phases
 from dynsim.studies.ranges import as_number
 from dynsim.studies.sweep_point import Outcome
 
@@ -58,8 +58,6 @@ def across_seeds(about: dict[str, Any], outcomes: Sequence[Outcome]) -> tuple[li
             "seeds": len(done),
         }
         tables.append(pd.DataFrame(about | {"measure": name} | band))
-        for window in first["fits"]:
-            after = time > window["start"]
-            fit = fit_exponential(window["phase"], window["start"], window["stop"], time[after], mean[after])
-            fits.append(about | {"measure": name} | asdict(fit))
+        windows = [(fit["phase"], fit["start"], fit["stop"]) for fit in first["fits"]]
+        fits += [about | {"measure": name} | asdict(fit) for fit in fit_phases(windows, time, mean)]
     return tables, fits

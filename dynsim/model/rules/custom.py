@@ -136,6 +136,8 @@ def _gist(error: Exception) -> str:
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     if "setitem" in text and 'File "<string>"' in text and "During: resolving callee" not in text:
         return "  It does not return one number on every path."
+    if missing := re.search(r"NameError: name '(\w+)' is not defined", text):
+        return f"  It uses {missing[1]!r}, which is not defined. Import or define that above the function."
     lines = [line.strip() for line in text.splitlines() if line.strip() and not line.startswith("Failed in")]
     place = re.search(r'File "(?!<string>)([^"]+)", line (\d+)', text)
     return f"  {lines[0] if lines else type(error).__name__}" + (f"\n  at {place[1]}, line {place[2]}" if place else "")
