@@ -177,6 +177,7 @@ def summary(run: Run) -> Figure:
     except DynsimError:
         say_instead(right, "The network has no\nsteady tuning curves")
     about = f"{run.scenario.network.neurons:,} neurons, {run.scenario.network.circuit} circuit"
+    about += ", gains frozen" * (run.scenario.adaptation.rule == "frozen")
     unfinished = "" if run.status == "complete" else f" (not complete: {run.status})"
     figure.suptitle(plain(f"{experiment.name}: {about}{unfinished}"), y=0.975)
     return figure

@@ -115,6 +115,8 @@ def _line(ax: Axes, table: Any, meaning: str) -> tuple[Any, Any]:
     ax.errorbar(x, y, np.nan_to_num(errors, posinf=0), fmt="o-" if numeric else "o", color=BLUE, label=label)
     if numeric and min(x) > 0 and max(x) / min(x) >= 20:
         ax.set_xscale("log")
+    elif table.index.dtype.kind == "i":
+        ax.locator_params("x", integer=True)
     return x, y
 
 
