@@ -1,4 +1,4 @@
-"""Run every benchmark, and print the tables. It takes about 20 minutes and 5 GB of scratch disk."""
+"""Run every benchmark, and print the tables. It takes about half an hour and 5 GB of scratch disk."""
 
 import argparse
 import os

@@ -86,12 +86,11 @@ def error_against_time():
         for dt in steps:
             stepped = partial(dynsim.simulate, workload(600, solver={"method": method, "dt": dt}))
             error = course.error_of_run(stepped())
-            curves.setdefault(f"dynsim, {method}", []).append((6 * medians(stepped, repeats=3)[0], error))
+            curves.setdefault(f"dynsim, {method}", []).append((6 * medians(stepped)[0], error))
     for name, (build, settings) in PEERS.items():
-        for setting in settings:
-            work, error = course.peer(build, setting)
-            hour = medians(work, repeats=1)[0] * 3600 / (PEER_FLASHES * peers.FLASH)
-            curves.setdefault(name, []).append((hour, error))
+        works, errors = zip(*(course.peer(build, setting) for setting in settings), strict=True)
+        hours = np.array(medians(*works, before=lambda work: None)) * 3600 / (PEER_FLASHES * peers.FLASH)
+        curves[name] = list(zip(hours, errors, strict=True))
     for (name, points), colour, marker in zip(curves.items(), COLOURS, "os^vD", strict=False):
         ax.loglog(*np.array(points).T, marker=marker, markersize=4, color=colour, label=name)
     legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
