@@ -10,8 +10,13 @@ from dynsim.compiled.jit import inner, kernel
 from dynsim.compiled.matvec import multiply, packed
 from dynsim.compiled.simd import LANES, aligned_zeros, lane, load, spread, store
 
-_DENSE, _SPARSE, _HARMONIC, _MIRRORED = range(4)
+_DENSE, _BY_ROWS, _BY_BANDS, _HARMONIC, _MIRRORED = range(5)
 _TILE = 2 * LANES
+# A sparse matrix with more entries than this is read from main memory in each product.
+_MOST_CACHED = 2_000_000
+# An entry of a band keeps its row in so many bits of an int32. That leaves room for the column among a million neurons.
+_ROW_BITS = 11
+_BAND = 1 << _ROW_BITS
 
 
 class Operator(NamedTuple):
@@ -30,10 +35,26 @@ def dense(matrix: Floats) -> Operator:
 
 def sparse(matrix: Any) -> Operator:
     """From SciPy's compressed rows."""
-    return Operator(
-        np.concatenate([[_SPARSE, matrix.shape[0]], matrix.indptr, matrix.indices], dtype=np.int32, casting="unsafe"),
-        matrix.data,
-    )
+    size = matrix.shape[0]
+    if matrix.nnz > max(_MOST_CACHED, 20 * size):
+        return _in_bands(matrix)
+    indices = np.concatenate([[_BY_ROWS, size], matrix.indptr, matrix.indices], dtype=np.int32, casting="unsafe")
+    return Operator(indices, matrix.data)
+
+
+def _in_bands(matrix: Any) -> Operator:
+    """Each band of rows is sorted by column. A product then reads the vector in order, and its sums stay in cache."""
+    size = matrix.shape[0]
+    edges = np.append(matrix.indptr[:-1:_BAND], matrix.nnz)
+    indices = np.empty(2 + len(edges) + matrix.nnz, np.int32)
+    indices[: 2 + len(edges)] = [_BY_BANDS, size, *edges]
+    places = indices[2 + len(edges) :]
+    weights = np.empty(matrix.nnz)
+    for top, first, stop in zip(range(0, size, _BAND), edges[:-1], edges[1:], strict=True):
+        band = matrix[top : top + _BAND].tocsc().tocoo()
+        places[first:stop] = band.col << _ROW_BITS | band.row
+        weights[first:stop] = band.data
+    return Operator(indices, weights)
 
 
 def harmonic(
@@ -162,6 +183,29 @@ def _apply_harmonic(header: Ints, weights: Floats, vector: Floats, out: Floats) 
         out[np.uint64(last - i)] = cosines[i] - sines[i] + own * vector[np.uint64(last - i)]
 
 
+@inner
+def _apply_by_rows(indices: Ints, weights: Floats, vector: Floats, out: Floats) -> None:
+    """Unsigned indices spare the check for negative ones."""
+    columns = indices[len(out) + 3 :]
+    for i in range(len(out)):
+        total = 0.0
+        for entry in range(np.uint64(indices[i + 2]), np.uint64(indices[i + 3])):
+            total += weights[entry] * vector[np.uint32(columns[entry])]
+        out[i] = total
+
+
+@inner
+def _apply_by_bands(indices: Ints, weights: Floats, vector: Floats, out: Floats) -> None:
+    bands = (len(out) + _BAND - 1) // _BAND
+    places = indices[bands + 3 :]
+    out[:] = 0.0
+    for band in range(bands):
+        sums = out[band * _BAND :]
+        for entry in range(np.uint64(indices[band + 2]), np.uint64(indices[band + 3])):
+            place = places[entry]
+            sums[np.uint32(place & (_BAND - 1))] += weights[entry] * vector[np.uint32(place >> _ROW_BITS)]
+
+
 @kernel
 def apply(operator: Operator, vector: Floats, out: Floats) -> None:
     indices, weights = operator
@@ -171,12 +215,9 @@ def apply(operator: Operator, vector: Floats, out: Floats) -> None:
     out = out[: indices[1]]
     if indices[0] == _DENSE:
         multiply(weights, vector, out)
-    elif indices[0] != _SPARSE:
-        _apply_harmonic(indices, weights, vector, out)
+    elif indices[0] == _BY_ROWS:
+        _apply_by_rows(indices, weights, vector, out)
+    elif indices[0] == _BY_BANDS:
+        _apply_by_bands(indices, weights, vector, out)
     else:
-        columns = indices[len(out) + 3 :]
-        for i in range(len(out)):
-            total = 0.0
-            for entry in range(np.uint64(indices[i + 2]), np.uint64(indices[i + 3])):  # unsigned: no check for wrapping
-                total += weights[entry] * vector[np.uint32(columns[entry])]
-            out[i] = total
+        _apply_harmonic(indices, weights, vector, out)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import dynsim
+from dynsim.compiled import operators
 from dynsim.compiled.operators import apply
 from dynsim.model.weights import sparse as sparse_weights
 from dynsim.runs.api import prepare
@@ -48,6 +49,23 @@ def wiring(size, inputs=8, seed=0):
     random = np.random.default_rng(seed)
     entries = (np.repeat(np.arange(size), inputs), random.integers(size, size=size * inputs))
     return sparse.csr_array((random.normal(0.03, 0.08, size * inputs), entries), (size, size))
+
+
+@pytest.mark.parametrize("size", [100, 2048, 4097])
+def test_a_sparse_product_in_bands_equals_scipys(monkeypatch, size):
+    monkeypatch.setattr(operators, "_MOST_CACHED", 0)
+    matrix = wiring(size, inputs=30)
+    operator = operators.sparse(matrix)
+    assert not np.array_equal(operator.weights, matrix.data)
+    vector = np.random.default_rng(1).normal(size=size)
+    assert applied(operator, vector) == pytest.approx(matrix @ vector, abs=1e-13)
+
+
+def test_a_band_has_room_for_the_last_column_of_the_largest_network():
+    size = 1_000_000
+    matrix = sparse.csr_array(([2.0], ([2047], [size - 1])), (size, size))
+    product = applied(operators._in_bands(matrix), np.arange(float(size)))
+    assert product[2047] == product.sum() == 2 * (size - 1)
 
 
 def test_sparse_weights_by_products_alone(monkeypatch):

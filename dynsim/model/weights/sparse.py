@@ -39,7 +39,7 @@ class SparseWeights(Weights):
 
     @cached_property
     def reach(self) -> float:
-        sizes = abs(self.rows)
+        sizes = type(self.rows)((np.abs(self.rows.data), self.rows.indices, self.rows.indptr), self.rows.shape)
         bound = float(np.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max()))
         return bound if bound < 0.95 and not self.small else self.norm
 

@@ -186,7 +186,7 @@ def digest_of(arrays: Arrays) -> str:
             for _, page in pages_of(array):
                 total.update(page.tobytes())
         else:
-            total.update(array.tobytes())
+            total.update(np.ascontiguousarray(array).ravel().view(np.uint8).data)
     return total.hexdigest()[:16]
 
 
