@@ -138,13 +138,20 @@ class Objective:
         weighted = np.sqrt(self.masses)[:, None] * self.network.weights.amplification
         return self.costs.reconstruction * decoded @ decoded.T + self.costs.alpha * weighted.T @ weighted
 
+    @cached_property
+    def pulls(self) -> Floats:
+        """ρ(E∘F)ᵀ: how each grid stimulus pulls on the gains, (K, N)."""
+        return self.costs.reconstruction * self.readout * self.drives
+
     def sums(self, ensemble: Floats) -> tuple[Floats, Floats]:
         """F S Fᵀ and ρ·diag(E S Fᵀ). The ensemble is the code's second moment S, or p where that is diagonal."""
-        shown = np.flatnonzero(ensemble if ensemble.ndim == 1 else ensemble.diagonal())
-        readout = self.readout[shown]
+        shown = np.flatnonzero((ensemble if ensemble.ndim == 1 else ensemble.diagonal()) > 0)
         drives = self.drives[shown]
-        mixed = ensemble[shown, None] * drives if ensemble.ndim == 1 else ensemble[np.ix_(shown, shown)] @ drives
-        return drives.T @ mixed, self.costs.reconstruction * np.einsum("kn,kn->n", readout, mixed)
+        if ensemble.ndim == 1:
+            drives *= np.sqrt(ensemble[shown, None])  # a product with its own transpose takes half the time
+            return drives.T @ drives, ensemble @ self.pulls
+        mixed = ensemble[np.ix_(shown, shown)] @ drives
+        return drives.T @ mixed, self.costs.reconstruction * np.einsum("kn,kn->n", self.readout[shown], mixed)
 
     def largest_share(self, matrix: Floats) -> float:
         """A bound on the norm of matrix∘(F diag(p) Fᵀ) for any ensemble: the worst stimulus's Frobenius norm."""
