@@ -12,12 +12,13 @@ import numpy as np
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import SECOND
 from dynsim.base.errors import choose
-from dynsim.base.threads import helper_threads
+from dynsim.base.second_core import second_core
 from dynsim.model.variables import RATE_INTEGRAL
 from dynsim.runs.assembly.experiment import Experiment
 from dynsim.runs.loop.chunk import Chunk
 from dynsim.runs.loop.core import SimulatorCore
 from dynsim.runs.loop.engine import refuse_endless
+from dynsim.runs.loop.pipeline import pipelined
 from dynsim.runs.loop.samples import RegularSamples
 from dynsim.runs.loop.state import State
 from dynsim.solvers.segments import Failure
@@ -72,26 +73,27 @@ class Recorder:
 
     def advance(self) -> tuple[Chunk, Ints | None]:
         """The next chunk, and its spike counts if there are any."""
-        chunk = self.core.advance(self.experiment.schedule, self.samples)
+        return self._with_spikes(self.core.advance(self.experiment.schedule, self.samples))
+
+    def _with_spikes(self, chunk: Chunk) -> tuple[Chunk, Ints | None]:
         if not (self.spike_rate and len(chunk.ticks)):
             return chunk, None
         spikes = self._count_spikes(chunk)
         return replace(chunk, state=self.core.state), spikes
 
     def run(self, store: Store, progress: Progress | None) -> Failure | None:
-        """While the engine works on a chunk, other threads hand the two before it to the store."""
+        """While the engine works on a chunk, the next is prepared and the two before it are handed to the store."""
         duration = self.experiment.stream.duration
         deliveries = deque[Future]()
         failure = None
-        finished = self.core.state.time == duration
-        with helper_threads(2) as helpers:
-            while not finished:
-                chunk, spikes = self.advance()
+        with second_core() as helper:
+            for played in pipelined(self.core, self.experiment.schedule, self.samples, helper):
+                chunk, spikes = self._with_spikes(played)
                 failure = chunk.failure
                 finished = failure is not None or chunk.state.time == duration
-                deliveries.append(helpers.submit(self._deliver, chunk, spikes, store))
+                deliveries.append(helper.submit(self._deliver, chunk, spikes, store))
                 while deliveries and (finished or len(deliveries) > 2 or deliveries[0].done()):
-                    delivered = deliveries.popleft().result()
+                    delivered = helper.result(deliveries.popleft())
                     if not failure:
                         store.reached(delivered)
                 if progress:

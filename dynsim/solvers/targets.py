@@ -3,7 +3,7 @@
 import numpy as np
 
 from dynsim.base.arrays import Floats, Ints
-from dynsim.base.threads import helper_threads
+from dynsim.base.second_core import second_core
 from dynsim.compiled.simd import LANES
 from dynsim.model.objective import Objective
 from dynsim.solvers.blanks import Outline, filled_in, outline
@@ -34,7 +34,6 @@ class Targets:
         self.nodes = objective.network.size
         self.refresh = refresh
         self.shares = shares
-        self.helper = helper_threads(1)  # its thread ends when this object does
         self.optima: list[Factorising] | list[Tracking]
         # The rounds of conjugate gradients grow as the root of the condition number.
         if self.nodes > max(_LARGEST_FACTORISED, 12 * np.sqrt(largest / gamma)):
@@ -86,9 +85,10 @@ class Targets:
             first, second = np.split(out, [half], axis=1)
             middle = self._weighed(histograms.at(int(times[min(half, count - 1)])))
             later = (middle, leaks[half:], _between(deposits, half + 1, count, half))
-        beside = self.helper.submit(self.optima[1].solve, system, *later, second) if second.size else None
-        self.optima[0].solve(system, opening, leaks, _between(deposits, 0, half, 0), first)
-        if beside:
-            beside.result()
+        with second_core() as helper:
+            beside = helper.submit(self.optima[1].solve, system, *later, second) if second.size else None
+            self.optima[0].solve(system, opening, leaks, _between(deposits, 0, half, 0), first)
+            if beside:
+                helper.result(beside)
         out /= self.roots
         return out

@@ -30,18 +30,18 @@ class Stream:
         """The block that is playing at `time`; the last one at the very end."""
         return min(int(np.searchsorted(self.edges, time, "right")), len(self.trains)) - 1
 
-    def horizon(self, start: int, events: int) -> int:
-        """A time after `start` by which about `events` events or blocks have begun."""
-        for index in range(self.block_at(start), len(self.trains)):
+    def horizon(self, start: int, events: int, latest: int) -> int:
+        """A time after `start` by which about `events` events or blocks have begun, or else `latest`."""
+        for index in range(self.block_at(start), self.block_at(latest) + 1):
             train = self.trains[index]
             origin = int(self.edges[index])
             first = train.begun_before(start - origin)
             if first + events < train.count:
-                return max(origin + train.onset_of(first + events), start + 1)
+                return min(max(origin + train.onset_of(first + events), start + 1), latest)
             events -= train.count - first + 1
             if events <= 0:
-                return origin + train.duration
-        return self.duration
+                return min(origin + train.duration, latest)
+        return latest
 
     def between(self, start: int, stop: int) -> TickEvents:
         """The events that show at some time in [start, stop), uncut."""
@@ -51,7 +51,8 @@ class Stream:
             origin = int(self.edges[index])
             last = min(train.begun_before(stop - origin), train.count)
             first = min(train.ended_by(start - origin), last)
-            parts.append(train.events(first, last, self.draws[index]).delayed(origin))
+            if first < last:
+                parts.append(train.events(first, last, self.draws[index]).delayed(origin))
         events = join(parts)
         return events.select(events.offset > start)
 
@@ -59,7 +60,7 @@ class Stream:
         """Every event once, in order."""
         start = int(self.edges[0])
         while start < self.duration:
-            stop = self.horizon(start, size)
+            stop = self.horizon(start, size, self.duration)
             page = self.between(start, stop)
             yield page.select(page.onset >= start)
             start = stop

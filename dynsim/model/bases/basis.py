@@ -3,6 +3,7 @@
 Values on the nodes stand for a smooth function of the preferred angle. The base classes are the network itself.
 """
 
+import threading
 from collections.abc import Callable
 from functools import cached_property
 
@@ -10,6 +11,9 @@ import numpy as np
 
 from dynsim.base.arrays import Floats, Ints
 from dynsim.model.weights import DenseWeights, ScatteredWeights, Weights
+
+# The targets and the dynamics may each need a new basis at once, and one basis builds on the work for the last.
+_building = threading.RLock()
 
 
 class Basis:
@@ -77,7 +81,8 @@ class Bases:
 
     def at(self, nodes: int) -> Basis:
         if nodes not in self._built:
-            self._built[nodes] = self._build(nodes)
+            with _building:
+                self._built[nodes] = self._built.get(nodes) or self._build(nodes)
         return self._built[nodes]
 
     def sizes(self, tuning: int, baseline: Floats, responses: Callable[[], Floats], slack: float) -> list[int]:

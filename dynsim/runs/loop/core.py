@@ -133,16 +133,24 @@ class SimulatorCore:
         self.state = replace(self.state, time=start)
 
     def advance(self, schedule: Schedule, samples: Samples, until: int | None = None) -> Chunk:
-        """Play the next chunk. Where it ends depends on the state alone, so a resumed run repeats every bit."""
+        """Play the next chunk."""
         with one_blas_thread():
-            index = schedule.stream.block_at(self.state.time)
-            if self.state.time == schedule.stream.edges[index]:
-                self.begin_block(schedule, index)
-            state = self.state
-            stop = self._chunk_end(schedule, samples, until)
-            ticks = samples.times(state.rows, samples.until(stop))
-            cuts = self.engine.clock_ticks(state, stop)
-            return self.play(present(schedule.stream, (state.time, stop), ticks, cuts, state.origin, None))
+            self.begin_due_block(schedule)
+            return self.play(self.next_presentation(self.state, schedule, samples, until))
+
+    def begin_due_block(self, schedule: Schedule) -> None:
+        index = schedule.stream.block_at(self.state.time)
+        if self.state.time == schedule.stream.edges[index]:
+            self.begin_block(schedule, index)
+
+    def next_presentation(
+        self, state: State, schedule: Schedule, samples: Samples, until: int | None = None
+    ) -> Presentation:
+        """The chunk that follows `state`. Its end depends on the state alone, so a resumed run repeats every bit."""
+        stop = self._chunk_end(state, schedule, samples, until)
+        ticks = samples.times(state.rows, samples.until(stop))
+        cuts = self.engine.clock_ticks(state, stop)
+        return present(schedule.stream, (state.time, stop), ticks, cuts, state.origin, None)
 
     def play(self, shown: Presentation) -> Chunk:
         """Play one chunk. Of several branches, the last one's state is kept."""
@@ -150,8 +158,7 @@ class SimulatorCore:
         self.state = chunk.state
         return chunk
 
-    def _chunk_end(self, schedule: Schedule, samples: Samples, until: int | None) -> int:
-        state = self.state
+    def _chunk_end(self, state: State, schedule: Schedule, samples: Samples, until: int | None) -> int:
         stream = schedule.stream
         count, clock_end = self.engine.reach(state)
         last_row = samples.until(state.time) + min(count, self.engine.most_samples(state))
@@ -159,7 +166,7 @@ class SimulatorCore:
         ends += [end for end in (clock_end, until) if end is not None]
         series = stream.trains[stream.block_at(state.time)].channels
         if series is None:
-            ends.append(stream.horizon(state.time, count))
+            ends.append(stream.horizon(state.time, count, min(ends)))
         for each in (series, schedule.finest_current):
             if each is not None and each.step:
                 rows = min(count, max(8 * engines.CHUNK_VALUES // each.values.shape[1], 1))

@@ -152,6 +152,10 @@ class Engine:
         periods = [source.clock[1] for source in self.sources if source.clock and source.cuts]
         return [state.origin + multiples(period, state.session_time, stop - state.origin) for period in periods]
 
+    def prepare(self, state: State, shown: Presentation) -> dict[str, Floats]:
+        """Do the work on a chunk that needs no rates or gains, and return what that work carries to the next."""
+        return self.memory.prepare(state, shown)
+
     def through(self, state: State, shown: Presentation) -> Chunk:
         """Play a chunk from `state`, on a larger basis if need be."""
         with self._busy:

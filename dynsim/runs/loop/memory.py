@@ -56,6 +56,10 @@ class StimulusMemory(Source):
 
         return {name: partial(weighted, weights) for name, weights in self.weights.items()}
 
+    def prepare(self, state: State, shown: Presentation) -> dict[str, Floats]:
+        """Work out now what `over` will need, where that is slow. Returns what the work carries to the next chunk."""
+        return {}
+
     def over(self, state: State, shown: Presentation, resolution: Resolution) -> Supply:
         if "histogram" not in state.carried:
             return Supply()

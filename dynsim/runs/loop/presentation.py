@@ -12,7 +12,7 @@ from dynsim.stimuli.stream import Stream
 from dynsim.stimuli.trains import Train
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Presentation:
     """What is shown and injected during one chunk. Times are ticks on the session's own clock."""
 

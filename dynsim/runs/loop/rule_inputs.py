@@ -1,6 +1,7 @@
 """What the gain rule is told in each segment: the optimum to relax toward, or what the stimulus should decode to."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -93,6 +94,13 @@ class KnownTargets(Source):
         return Supply({"cues": Lookup(table, choice, np.ones(choice.size))})
 
 
+class _ChunkTargets(NamedTuple):
+    histograms: Histograms
+    table: Floats  # (target, node)
+    choice: Ints  # for each segment
+    carried: dict[str, Floats]
+
+
 class EstimatedTargets(StimulusMemory):
     """The optimum for the remembered ensemble, worked out at each refresh and held in between."""
 
@@ -104,8 +112,8 @@ class EstimatedTargets(StimulusMemory):
         self.refresh = experiment.scenario.adaptation.refresh.ticks
         self.clock = ("adaptation.refresh", self.refresh)
         self._solver: Targets | None = None
-        # The dynamics ask again for the same chunk each time that they move to a larger basis.
-        self._last: tuple[Presentation, Histograms, Floats] | None = None
+        # A chunk may be prepared ahead, and the dynamics ask for it again each time that they move to a larger basis.
+        self._prepared = WeakKeyDictionary[Presentation, _ChunkTargets]()
 
     def _solver_on(self, resolution: Resolution) -> Targets:
         if self._solver is None or self._solver.nodes != resolution.nodes:
@@ -166,16 +174,21 @@ class EstimatedTargets(StimulusMemory):
 
         return self.resolutions.climb(len(held), solve_on)
 
-    def over(self, state: State, shown: Presentation, resolution: Resolution) -> Supply:
-        refreshes = multiples(self.refresh, shown.start, shown.stop)
-        if self._last is None or self._last[0] is not shown:
+    def prepare(self, state: State, shown: Presentation) -> dict[str, Floats]:
+        if shown not in self._prepared:
+            refreshes = multiples(self.refresh, shown.start, shown.stop)
             histograms = self.histograms(state, shown)
-            self._last = shown, histograms, self._solve(histograms, refreshes, state.carried["target"])
-        _, histograms, table = self._last
-        since = np.searchsorted(refreshes, shown.segments.edges[:-1], "right")
-        choice = np.add.outer(np.arange(len(table)) * table.shape[1], since).ravel()
-        cues = Lookup(resolution.taking(table.reshape(-1, table.shape[2])), choice, np.ones(len(choice)))
-        carried = {"target": table[0, -1].copy(), "histogram": histograms.at(shown.stop)}
+            table = self._solve(histograms, refreshes, state.carried["target"])
+            since = np.searchsorted(refreshes, shown.segments.edges[:-1], "right")
+            choice = np.add.outer(np.arange(len(table)) * table.shape[1], since).ravel()
+            carried = {"target": table[0, -1].copy(), "histogram": histograms.at(shown.stop)}
+            self._prepared[shown] = _ChunkTargets(histograms, table.reshape(-1, table.shape[2]), choice, carried)
+        return self._prepared[shown].carried
+
+    def over(self, state: State, shown: Presentation, resolution: Resolution) -> Supply:
+        self.prepare(state, shown)
+        histograms, table, choice, carried = self._prepared[shown]
+        cues = Lookup(resolution.taking(table), choice, np.ones(len(choice)))
         return Supply({"cues": cues}, carried, self.samples(histograms, shown))
 
 
