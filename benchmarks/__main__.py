@@ -48,7 +48,6 @@ def rows_of(*parts):
 SECTIONS = {
     "machine": machine,
     "networks": race.against_peers,
-    "clock": lambda: race.BY_WALL,
     "size": partial(rows_of, scaling.sizes, figures.large_summaries, scaling.memory_of_large_runs, scaling.durations),
     "streams": partial(rows_of, scaling.blanks, scaling.memories, scaling.irregular_streams, driving.series),
     "own": partial(rows_of, driving.shows, scaling.own_rule, own_parts.own_depression),

@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+from docs.tools.markdown_tables import cells_of
+
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "model" / "performance.md"
 REPEATS = 5
@@ -17,10 +19,10 @@ def workload(seconds=3600, **tables):
     return {"block": [{"kind": "biased", "duration": f"{round(seconds, 6)} s"}], **tables}
 
 
-def clock(work, timer=time.perf_counter):
-    began = timer()
+def clock(work):
+    began = time.perf_counter()
     result = work()
-    seconds = timer() - began
+    seconds = time.perf_counter() - began
     del result
     return seconds
 
@@ -69,25 +71,12 @@ def table(header, rows):
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (header, ["---"] * len(header), *rows))
 
 
-def published(section):
-    """What the manual holds between a section's marks."""
-    return PAGE.read_text("utf-8").partition(f"<!-- {section} -->\n")[2].partition("\n<!-- end -->")[0]
-
-
-def cells_of(text):
-    """A table's header and rows."""
-    header, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in text.splitlines())
-    return header, rows
-
-
-def publish(section, content, merge=False):
-    """Put a sentence or a table into the manual, which shows no targets. With `merge`, its other rows stay."""
+def publish(section, content):
+    """Put a sentence or a table into the manual, which shows no targets."""
     if content.startswith("|"):
         header, rows = cells_of(content)
         shown = [column for column, name in enumerate(header) if name not in ("target", "met")]
         header, *rows = ([row[column] for column in shown] for row in (header, *rows))
-        if merge:
-            rows = {row[0]: row for row in [*cells_of(published(section))[1], *rows]}.values()
         content = table(header, rows)
     before, mark, rest = PAGE.read_text("utf-8").partition(f"<!-- {section} -->\n")
     if not mark:

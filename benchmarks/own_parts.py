@@ -4,10 +4,7 @@ from functools import partial
 
 import dynsim
 from benchmarks.measuring import medians, ratio, workload
-
-
-def depression(drive, left, strength=1.4):
-    return left, 1 - left - strength * left * drive
+from tests.own_code.own_parts import depression
 
 
 def squared_depression(drive, left, strength=1.4):

@@ -1,23 +1,15 @@
-"""dynsim against its peers, on the same streams.
+"""dynsim against its peers, on the same streams. `python -m benchmarks.race NAME` races only the networks so named."""
 
-`python -m benchmarks.race --quick --update-docs` takes about five minutes. It measures the times anew, and keeps the
-manual's errors and diffrax's number of steps, which do not depend on the machine. It also times large networks and
-blanks.
-"""
-
-import argparse
 import re
-import statistics
 import sys
-import time
 from functools import cached_property, partial
 from types import SimpleNamespace
 
 import numpy as np
 
 import dynsim
-from benchmarks import peers, scaling
-from benchmarks.measuring import cells_of, clock, medians, publish, published, table, verdict, workload
+from benchmarks import peers
+from benchmarks.measuring import clock, medians, table, verdict, workload
 from benchmarks.networks import cases
 from dynsim.plots.style import COLOURS, legend, new_figure, styled
 from tests.reference import relative_error
@@ -37,8 +29,6 @@ STEPS = [2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64]
 HEADER = ["network", "method", "dynsim", "diffrax", "ratio", "dynsim's error", "diffrax's error", "its steps"]
 # With so many steps a flash, diffrax errs by about 2e-8 across corners.
 STEPS_FOR_TRUTH = 400
-BY_WALL = "The speeds are by the wall clock, and both programs may use both cores."
-BY_CPU = "The speeds are by CPU time, summed over threads, on a machine that was busy with other work."
 
 
 def _flashes_of(run):
@@ -83,11 +73,11 @@ class Course:
                 break
         return steps, error
 
-    def diffrax(self, steps, seconds, timer):
-        """A run of diffrax on enough flashes to take about so many seconds, and their number."""
+    def diffrax(self, steps):
+        """A run of diffrax on enough flashes to take about half a second, and their number."""
         work = peers.with_diffrax(self.model, self.flashes[:CHECKED_FLASHES], steps)
         work()
-        flashes = int(seconds * CHECKED_FLASHES / clock(work, timer))
+        flashes = int(0.5 * CHECKED_FLASHES / clock(work))
         if flashes < 2 * CHECKED_FLASHES:
             return work, CHECKED_FLASHES
         work = peers.with_diffrax(self.model, _flashes_of(dynsim.simulate(workload(flashes * peers.FLASH))), steps)
@@ -95,39 +85,29 @@ class Course:
         return work, flashes
 
 
-def _race(case, earlier, budget, timer):
-    """A row of the table. `earlier` is the manual's, if its last cells are to be kept."""
+def _race(case):
     course = Course(case, (CHECKED_FLASHES + 1) * peers.FLASH)
-    kept = earlier[5:] if earlier else course.tuned_diffrax()
-    steps = int(kept[-1] if earlier else kept[0])
-    other_work, flashes = course.diffrax(steps, min(budget / 6, 1), timer)
+    steps, other_error = course.tuned_diffrax()
+    other_work, flashes = course.diffrax(steps)
     own_work = partial(dynsim.simulate, workload(case.duration, **case.tables))
-    own_times = []
-    other_times = []
-    while len(own_times) < 5 and sum(own_times + other_times) < budget:
-        run = None  # so that its memory is free for the next
-        # An untimed call before each timed one warms caches and memory, for both programs.
-        own_work()
-        began = timer()
-        run = own_work()
-        own_times.append(timer() - began)
-        other_work()
-        other_times.append(clock(other_work, timer))
-    own = case.duration / statistics.median(own_times)
-    other = flashes * peers.FLASH / statistics.median(other_times)
+    run = own_work()
     method = f"`{run.solver.split()[0]}` on " + re.search(r" on (?:all )?([\d,]+)", run.solver)[1]
-    errors = kept if earlier else [f"{course.error_of_run(run):.0e}", f"{kept[1]:.0e}", steps]
-    speeds = [f"{own:,.{int(own < 100)}f}", f"{other:,.1f}", f"{own / other:.1f}"]
-    return [case.name, method, *speeds, *errors, case.target, verdict(own >= case.target * other)]
+    errors = [f"{course.error_of_run(run):.0e}", f"{other_error:.0e}"]
+    del run  # so that its memory is free for the next
+
+    own_time, other_time = medians(own_work, other_work, repeats=3 if clock(own_work) > 1 else 7)
+    own = case.duration / own_time
+    other = flashes * peers.FLASH / other_time
+    speeds = [f"{own:,.1f}" if own < 100 else f"{own:,.0f}", f"{other:,.1f}", f"{own / other:.1f}"]
+    return [case.name, method, *speeds, *errors, steps, case.target, verdict(own >= case.target * other)]
 
 
-def against_peers(only="", quick=False, budget=10, timer=time.perf_counter):
-    """Each row is timed five times, or until `budget` seconds are spent."""
-    earlier = {row[0]: row for row in cells_of(published("networks"))[1]} if quick else {}
+def against_peers(only=""):
+    """`only` is a regular expression for the names of the networks."""
     rows = []
     for case in cases():
         if re.search(only, case.name):
-            rows.append(_race(case, earlier.get(case.name), budget, timer))
+            rows.append(_race(case))
             print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
     return table([*HEADER, "target", "met"], rows)
 
@@ -155,27 +135,5 @@ def error_against_time():
     return figure
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="keep the manual's errors, and repeat less")
-    parser.add_argument("--only", default="", help="a regular expression for the names of the networks")
-    parser.add_argument("--cpu-time", action="store_true", help="for a busy machine; it ignores any second core")
-    parser.add_argument("--update-docs", action="store_true", help="put the results into docs/model/performance.md")
-    options = parser.parse_args()
-
-    def report(section, content):
-        print(content, end="\n\n", flush=True)
-        if options.update_docs:
-            publish(section, content, merge=True)
-
-    timer = time.process_time if options.cpu_time else time.perf_counter
-    report("networks", against_peers(options.only, options.quick, 2 if options.quick else 10, timer))
-    if options.cpu_time or not options.only:
-        report("clock", BY_CPU if options.cpu_time else BY_WALL)
-    if not (options.only or options.cpu_time):
-        for section, rows in {"size": scaling.sizes(None), "streams": scaling.blanks(None)}.items():
-            report(section, table(["case", "measured", "target", "met"], rows))
-
-
 if __name__ == "__main__":
-    main()
+    print(against_peers(*sys.argv[1:]))

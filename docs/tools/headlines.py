@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import dynsim
+from docs.tools.markdown_tables import table_with
 
 ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
@@ -17,7 +18,7 @@ _FIGURE = re.compile(r"(?<![\w.,-])\d+(?:[.,]\d+)*(?:e-\d+)?")
 
 def figures() -> dict[str, str]:
     """Each figure as it is printed, by the words that lead up to it."""
-    speeds = _table("performance", "ratio")
+    speeds = table_with(_page("performance"), "ratio")
     fitted = scoreboard_row("two-depressions")
     no_effect = scoreboard_row("no effect")
     default = _row(speeds, "the default ring")
@@ -43,7 +44,7 @@ def figures() -> dict[str, str]:
 
 def scoreboard_row(name: str) -> dict[str, str]:
     """The errors in one row of the manual's scoreboard, by data set."""
-    row = _row(_table("scoreboard", "patterson"), name)
+    row = _row(table_with(_page("scoreboard"), "patterson"), name)
     return {dataset: _number(cell) for dataset, cell in row.items() if dataset != "RMSE"}
 
 
@@ -72,15 +73,6 @@ def _largest_shift(scenario: str) -> float:
 
 def _page(name: str) -> str:
     return (ROOT / "docs" / "model" / f"{name}.md").read_text("utf-8")
-
-
-def _table(page: str, column: str) -> list[dict[str, str]]:
-    """The rows of the page's first table that has this column."""
-    for table in re.findall(r"(?:^\|.*\n)+", _page(page), re.MULTILINE):
-        header, _, *rows = ([cell.strip(" *`") for cell in line.split("|")[1:-1]] for line in table.splitlines())
-        if column in header:
-            return [dict(zip(header, row, strict=True)) for row in rows]
-    raise ValueError(f"{page}.md has no table with the column {column!r}.")
 
 
 def _row(table: list[dict[str, str]], name: str) -> dict[str, str]:
