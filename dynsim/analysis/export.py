@@ -14,7 +14,6 @@ from dynsim.analysis.states import variables_at
 from dynsim.base.angles import nearest
 from dynsim.base.arrays import Flags, Floats, Ints
 from dynsim.base.clock import SECOND
-from dynsim.base.diagnostics import caveats_among, notes_among
 from dynsim.base.errors import InputError, suggest
 from dynsim.base.memory import require_memory
 from dynsim.base.notebook_progress import with_notebook_bar
@@ -168,7 +167,7 @@ def event_responses(
     """
     import pandas as pd
 
-    from dynsim.base.caveated_frame import CaveatedFrame
+    from dynsim.base.caveated_frame import caveated
 
     experiment = experiment_of(run)
     chosen = _chosen_neurons(experiment, neurons, at)
@@ -206,11 +205,7 @@ def event_responses(
     tables = [pd.DataFrame(columns)]
     for name, values in by_neuron.items():
         tables.append(pd.DataFrame(values, columns=[f"{name}_{index}" for index in chosen]))
-    table = CaveatedFrame(pd.concat(tables, axis=1))
+    table = caveated(pd.concat(tables, axis=1), diagnostics)
     preferred = experiment.objective.network.preferred[chosen]
-    table.attrs = {
-        "preferred": dict(zip(chosen.tolist(), preferred.tolist(), strict=True)),
-        "caveats": caveats_among(diagnostics),
-        "notes": notes_among(diagnostics),
-    }
+    table.attrs["preferred"] = dict(zip(chosen.tolist(), preferred.tolist(), strict=True))
     return table

@@ -17,7 +17,7 @@ from dynsim.analysis.states import last_tick, recorded_ticks, refusal, state_at,
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import SECOND, format_instant
 from dynsim.base.conversions import labelled
-from dynsim.base.diagnostics import Diagnostic, caveats_among, notes_among, with_code
+from dynsim.base.diagnostics import Diagnostic, caveats_among, notes_among
 from dynsim.base.display import Detail, Plotted
 from dynsim.base.errors import InputError
 from dynsim.base.notebook_progress import with_notebook_bar
@@ -128,13 +128,6 @@ def axes_table(axes: dict[str, Floats]) -> dict[str, list[Any]]:
         "from": [points.min() for points in axes.values()],
         "to": [points.max() for points in axes.values()],
     }
-
-
-def with_caveats(table: "pd.DataFrame", diagnostics: Iterable[Diagnostic]) -> "pd.DataFrame":
-    """The table as it is written to a file. The diagnostics stand once, in the first row, for there may be millions."""
-    cells = np.full(len(table), "", object)
-    cells[:1] = " ".join(map(with_code, diagnostics))
-    return table.assign(caveats=cells)
 
 
 def with_diagnostics(result: Measure, diagnostics: Iterable[Diagnostic]) -> Measure:

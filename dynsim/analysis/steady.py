@@ -239,6 +239,8 @@ class Steady(Displayed):
         """
         import pandas as pd
 
+        from dynsim.base.caveated_frame import caveated
+
         settled = self.survey(baseline)
         tables = []
         missing = []
@@ -259,10 +261,8 @@ class Steady(Displayed):
                 if name != "gains" and variables[name].axes == NEURON:
                     columns[f"variable_{name}" if name in columns else name] = values
             tables.append(pd.DataFrame(columns | {"baseline": settled.baseline, "state": block.kind}))
-        table = pd.concat(tables, ignore_index=True)
-        caveats = caveats_among([*self.caveats, *self.response_caveats(baseline), *missing])
-        table.attrs = {"caveats": caveats, "notes": self.notes}
-        return table
+        diagnostics = [*self.caveats, *self.response_caveats(baseline), *missing, *self.notes]
+        return caveated(pd.concat(tables, ignore_index=True), diagnostics)
 
 
 def steady(scenario: ScenarioLike, *, overrides: Overrides = None) -> Steady:

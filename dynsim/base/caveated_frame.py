@@ -1,7 +1,10 @@
 """A DataFrame that shows its diagnostics in a notebook."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
+from dynsim.base.diagnostics import Diagnostic, caveats_among, notes_among
 from dynsim.base.display import as_html, listed_diagnostics
 
 
@@ -13,3 +16,10 @@ class CaveatedFrame(pd.DataFrame):
         if table is None:
             return None
         return as_html(table, listed_diagnostics([*self.attrs.get("caveats", []), *self.attrs.get("notes", [])]))
+
+
+def caveated(table: pd.DataFrame, diagnostics: Sequence[Diagnostic]) -> CaveatedFrame:
+    """The table with `attrs["caveats"]` and `attrs["notes"]`."""
+    frame = CaveatedFrame(table)
+    frame.attrs = {"caveats": caveats_among(diagnostics), "notes": notes_among(diagnostics)}
+    return frame

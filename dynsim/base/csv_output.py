@@ -1,10 +1,13 @@
 """CSV output that a spreadsheet opens without running anything."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from dynsim.base.diagnostics import Diagnostic, with_code
 from dynsim.base.files import StrPath, atomic
 
 # A spreadsheet may also start a cell after a semicolon, a tab or a line break, depending on its language.
@@ -45,3 +48,10 @@ def write_csv(table: pd.DataFrame, path: StrPath) -> None:
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     with atomic(Path(path)) as scratch:
         safe.to_csv(scratch, index=False, compression=None, lineterminator=line_end)
+
+
+def write_with_caveats(table: pd.DataFrame, diagnostics: Iterable[Diagnostic], path: StrPath) -> None:
+    """The diagnostics stand once, in the first row of a last column, for there may be millions of rows."""
+    cells = np.full(len(table), "", object)
+    cells[:1] = " ".join(map(with_code, diagnostics))
+    write_csv(table.assign(caveats=cells), path)

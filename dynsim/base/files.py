@@ -4,7 +4,7 @@ import codecs
 import contextlib
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from dynsim.base.errors import InputError
@@ -78,6 +78,11 @@ def atomic(path: Path) -> Iterator[Path]:
         os.replace(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text("".join(f"{line}\n" for line in lines), "utf-8")
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:

@@ -12,7 +12,7 @@ from dynsim.base.csv_output import write_csv
 from dynsim.base.diagnostics import Diagnostic, caveats_among, notes_among
 from dynsim.base.display import Detail, Plotted, counted, diagnostic_line
 from dynsim.base.errors import DynsimError, InputError
-from dynsim.base.files import StrPath, atomic
+from dynsim.base.files import StrPath, write_lines
 from dynsim.base.notebook_progress import with_notebook_bar
 from dynsim.base.threads import one_core
 from dynsim.datasets.dataset import DataSet, read_dataset, shipped_datasets
@@ -259,6 +259,5 @@ def score(
         write_csv(result.table, Path(out, "score.csv"))
         write_csv(result.predictions, Path(out, "predictions.csv"))
         lines = [*result.key, *map(diagnostic_line, result.caveats + result.notes), *result.credits]
-        with atomic(Path(out, "caveats.txt")) as scratch:
-            scratch.write_text("\n".join(lines) + "\n", "utf-8")
+        write_lines(Path(out, "caveats.txt"), lines)
     return result

@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from dynsim.base.caveated_frame import CaveatedFrame
-from dynsim.base.diagnostics import caveats_among, notes_among
+from dynsim.base.caveated_frame import caveated
 from dynsim.base.errors import InputError
 from dynsim.base.threads import one_blas_thread
 from dynsim.inference.lags import checked_lags
@@ -62,7 +61,5 @@ def history_effects(
         raise InputError("data: history effects need responses to each stimulus. Give spikes, Reports or Choices.")
     with one_blas_thread():
         observation = responses.observation_model(experiment.unadapted)
-        table = CaveatedFrame(observation.history_effects(checked))
-    diagnostics = [*experiment.diagnostics, *observation.diagnostics]
-    table.attrs = {"caveats": caveats_among(diagnostics), "notes": notes_among(diagnostics)}
-    return table
+        table = observation.history_effects(checked)
+    return caveated(table, [*experiment.diagnostics, *observation.diagnostics])

@@ -10,7 +10,7 @@ from dynsim.base.csv_output import write_csv
 from dynsim.base.diagnostics import Diagnostic, with_code
 from dynsim.base.display import Detail, Plotted, counted
 from dynsim.base.errors import listing
-from dynsim.base.files import atomic
+from dynsim.base.files import atomic, write_lines
 from dynsim.datasets.target import Panel
 from dynsim.inference import codes
 from dynsim.inference.lags import lag_text
@@ -194,6 +194,5 @@ def write(result: FitResult, folder: Path) -> None:
     verdict = getattr(result, "verdict", "")
     lines = [] if verdict in result.caveats else [verdict]
     lines += [*map(with_code, [*result.caveats, *result.notes]), getattr(result, "credit", "")]
-    with atomic(folder / "caveats.txt") as scratch:
-        scratch.write_text("".join(f"{line}\n" for line in lines if line), encoding="utf-8")
+    write_lines(folder / "caveats.txt", filter(None, lines))
     write_scenario(result.scenario, folder / "fitted.toml")

@@ -13,7 +13,7 @@ from dynsim.base.csv_output import write_csv
 from dynsim.base.diagnostics import Diagnostic, caveats_among, distinct, notes_among
 from dynsim.base.display import Detail, Plotted, counted, diagnostic_line
 from dynsim.base.errors import listing
-from dynsim.base.files import atomic
+from dynsim.base.files import write_lines
 from dynsim.sweeps.jobs import JobOutcome, PlainCourse, SweepJob
 from dynsim.sweeps.store import trace_name
 from dynsim.sweeps.tables import across_seeds, course_columns, varied_key
@@ -98,9 +98,7 @@ class Sweep(Plotted):
 def write_result(result: Sweep, folder: Path) -> None:
     for name, table in (("sweep", result.table), ("courses", result.courses), ("time_constants", result.fits)):
         write_csv(table, folder / f"{name}.csv")
-    lines = [f"{diagnostic_line(diagnostic)}\n" for diagnostic in (*result.caveats, *result.notes)]
-    with atomic(folder / "caveats.txt") as scratch:
-        scratch.write_text("".join(lines), "utf-8")
+    write_lines(folder / "caveats.txt", map(diagnostic_line, [*result.caveats, *result.notes]))
 
 
 def _label(course: PlainCourse) -> str:

@@ -25,7 +25,7 @@ from dynsim.analysis.states import tick_at
 from dynsim.base.angles import nearest
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import SECOND
-from dynsim.base.diagnostics import Diagnostic, caveats_among, notes_among
+from dynsim.base.diagnostics import Diagnostic
 from dynsim.base.errors import InputError
 from dynsim.base.notebook_progress import with_notebook_bar
 from dynsim.runs.api import Overrides, ScenarioLike, prepare
@@ -264,6 +264,8 @@ def probe(
     """
     import pandas as pd
 
+    from dynsim.base.caveated_frame import caveated
+
     experiment = prepare(scenario, overrides)
     if is_list(time):
         raise InputError(f"time: {time!r:.60} is a list. Give one time; `probed` averages over several.")
@@ -283,6 +285,4 @@ def probe(
         "preferred": prober.preferred[neuron],
         "rate": in_row_order.ravel(),
     }
-    table = pd.DataFrame(columns)
-    table.attrs = {"caveats": caveats_among(diagnostics), "notes": notes_among(diagnostics)}
-    return table
+    return caveated(pd.DataFrame(columns), diagnostics)

@@ -29,8 +29,7 @@ def add_options(parser: Parser) -> None:
 
 def main(options: Namespace) -> None:
     from dynsim.analysis.export import event_responses
-    from dynsim.analysis.measures import with_caveats
-    from dynsim.base.csv_output import write_csv
+    from dynsim.base.csv_output import write_csv, write_with_caveats
     from dynsim.runs.api import load
     from dynsim.runs.storage.file_format import run_path
 
@@ -45,7 +44,10 @@ def main(options: Namespace) -> None:
         aftereffect=options.aftereffect,
     )
     caveats = table.attrs["caveats"]
-    write_csv(with_caveats(table, caveats) if caveats else table, path)
+    if caveats:
+        write_with_caveats(table, caveats, path)
+    else:
+        write_csv(table, path)
     warn(*caveats)
     neurons = (f"{index} at {angle:.4g}°" for index, angle in table.attrs["preferred"].items())
     print(f"Wrote {path}: {len(table):,} events. Neurons: {listing(neurons, 8)}.")

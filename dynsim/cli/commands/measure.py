@@ -149,8 +149,7 @@ def _take(run: "Run", options: Namespace, way: str) -> tuple["Measure", dict[str
 
 def main(options: Namespace) -> None:
     from dynsim import plots
-    from dynsim.analysis.measures import with_caveats
-    from dynsim.base.csv_output import write_csv
+    from dynsim.base.csv_output import write_with_caveats
     from dynsim.plots.style import new_figure
     from dynsim.runs.api import load
     from dynsim.runs.storage.file_format import run_path
@@ -165,6 +164,6 @@ def main(options: Namespace) -> None:
     folder = Path(options.out or run_path(options.run).parent)
     paths = [folder / f"{stem}.csv" for stem in tables]
     for path, table in zip(paths, tables.values(), strict=True):
-        write_csv(with_caveats(table, result.caveats), path)
+        write_with_caveats(table, result.caveats, path)
     ax = result.plot(new_figure(7, 5).subplots())
     print_written(*paths, plots.save(ax, paths[0].with_suffix(f".{options.format}")))

@@ -53,9 +53,8 @@ def _arguments(options: Namespace) -> dict[str, Any]:
 
 
 def _write_rates(source: Path, options: Namespace, folder: Path) -> None:
-    from dynsim.analysis.measures import with_caveats
     from dynsim.analysis.probing.responses import probe
-    from dynsim.base.csv_output import write_csv
+    from dynsim.base.csv_output import write_with_caveats
 
     if options.control or options.estimator:
         flag = "--control" if options.control else "--estimator"
@@ -63,15 +62,14 @@ def _write_rates(source: Path, options: Namespace, folder: Path) -> None:
     table = probe(source, **_arguments(options))
     print(f"{len(table):,} mean rates, from {table['rate'].min():.4g} to {table['rate'].max():.4g}.")
     print_diagnostics(table.attrs["caveats"])
-    write_csv(with_caveats(table, table.attrs["caveats"]), folder / "probe.csv")
+    write_with_caveats(table, table.attrs["caveats"], folder / "probe.csv")
     print_written(folder / "probe.csv")
 
 
 def _write_readout(source: Path, options: Namespace, folder: Path) -> None:
     from dynsim import plots
-    from dynsim.analysis.measures import with_caveats
     from dynsim.analysis.probing.measures import probed
-    from dynsim.base.csv_output import write_csv
+    from dynsim.base.csv_output import write_with_caveats
     from dynsim.plots.style import new_figure
 
     against = {key: getattr(options, key) for key in ("control", "estimator") if getattr(options, key)}
@@ -85,7 +83,7 @@ def _write_readout(source: Path, options: Namespace, folder: Path) -> None:
     print_extremes(table[[*columns, result.name]], result.name)
     print_diagnostics(result.caveats)
     path = folder / f"probe-{result.name}.csv"
-    write_csv(with_caveats(table, result.caveats), path)
+    write_with_caveats(table, result.caveats, path)
     ax = result.plot(new_figure(7.5, 5).subplots())
     print_written(path, plots.save(ax, path.with_suffix(f".{options.format}")))
 

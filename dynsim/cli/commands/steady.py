@@ -65,9 +65,8 @@ def _print_block(result: "Steady", block: "SteadyBlock", rows: "pd.DataFrame") -
 
 
 def main(options: Namespace) -> None:
-    from dynsim.analysis.measures import with_caveats
     from dynsim.analysis.steady import steady
-    from dynsim.base.csv_output import write_csv
+    from dynsim.base.csv_output import write_with_caveats
 
     if options.out:
         refuse_existing(Path(options.out), options.overwrite)
@@ -85,5 +84,5 @@ def main(options: Namespace) -> None:
     print()
     print_diagnostics(each for each in diagnostics if each not in of_blocks)
     if options.out:
-        write_csv(with_caveats(table, diagnostics), options.out)
+        write_with_caveats(table, diagnostics, options.out)
         print_written(Path(options.out))
