@@ -29,6 +29,11 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def told_apart(names: Sequence[str]) -> list[str]:
+    """The names, with its place in the list after each that is repeated."""
+    return [name if names.count(name) == 1 else f"{name}-{place}" for place, name in enumerate(names, 1)]
+
+
 def diagnostic_line(diagnostic: Diagnostic) -> str:
     """The line that consoles, files and pages show: the severity, the sentence and the code."""
     if not isinstance(diagnostic, Diagnostic):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dynsim.base.csv_output import write_csv
 from dynsim.base.diagnostics import Diagnostic, caveats_among, notes_among
-from dynsim.base.display import Detail, Plotted, counted, diagnostic_line
+from dynsim.base.display import Detail, Plotted, counted, diagnostic_line, told_apart
 from dynsim.base.errors import DynsimError, InputError
 from dynsim.base.files import StrPath, write_lines
 from dynsim.base.notebook_progress import with_notebook_bar
@@ -135,8 +135,7 @@ def _play(job: _ScoringJob) -> dict[str, Prediction | str]:
 
 
 def _by_name(items: Sequence[Any]) -> dict[str, Any]:
-    names = [item.name for item in items]
-    return {name if names.count(name) == 1 else f"{name}-{i + 1}": items[i] for i, name in enumerate(names)}
+    return dict(zip(told_apart([item.name for item in items]), items, strict=True))
 
 
 def _listed(field: str, given: Any, usual: Sequence[str]) -> list[Any]:

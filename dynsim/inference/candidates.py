@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dynsim.base.display import told_apart
 from dynsim.base.errors import InputError
 from dynsim.inference.keys import Free, FreeKey, FreeKeys, free_key, with_bounds
 from dynsim.runs.assembly.experiment import Experiment
@@ -117,8 +118,7 @@ def network_of(experiment: Experiment) -> dict[str, Any]:
 
 def families(experiments: Sequence[Experiment], free: Free, slow: bool) -> list[list[Candidate]]:
     """Each list starts with a model that does not adapt, and goes on with those that adapt from it."""
-    given = [experiment.name for experiment in experiments]
-    names = [name if given.count(name) == 1 else f"{name}-{index + 1}" for index, name in enumerate(given)]
+    names = told_apart([experiment.name for experiment in experiments])
     _check_stimuli(experiments, names)
     wanted = with_bounds(free)
     # A key that applies to none goes to all, which refuse it or name it as not determined.

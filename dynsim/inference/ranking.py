@@ -13,6 +13,7 @@ import pandas as pd
 from dynsim.base.arrays import Floats
 from dynsim.base.diagnostics import Diagnostic, caveats_among, notes_among
 from dynsim.base.errors import InputError, listing
+from dynsim.base.statistics import t_quantile
 from dynsim.inference import codes
 from dynsim.inference.assessment import Assessment, assess
 from dynsim.inference.candidates import Candidate, families
@@ -22,7 +23,7 @@ from dynsim.inference.profiles import profiled_ends
 from dynsim.inference.result import UNCONVERGED, RankedFit
 from dynsim.inference.search import Optimum, Search
 from dynsim.inference.significance import LEVEL, joint_p_value, p_text, p_value_of, score_test
-from dynsim.inference.uncertainty import clustered_uncertainty, parameter_table, t_quantile
+from dynsim.inference.uncertainty import clustered_uncertainty, parameter_table
 from dynsim.runs.assembly.experiment import Experiment
 from dynsim.scenario.schema import Scenario
 

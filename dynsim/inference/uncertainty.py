@@ -9,6 +9,7 @@ import pandas as pd
 
 from dynsim.base.arrays import Flags, Floats, Ints
 from dynsim.base.diagnostics import Diagnostic
+from dynsim.base.statistics import t_quantile
 from dynsim.inference import codes
 from dynsim.inference.keys import FreeKey
 
@@ -29,13 +30,6 @@ class Uncertainty(NamedTuple):
         """The low and high end of each key's interval, (2, key)."""
         halves = np.array([self.half_width(axis) for axis in np.eye(len(position))])
         return np.array([position - halves, position + halves])
-
-
-def t_quantile(freedom: float) -> float:
-    """The number of standard errors to either end of a 95% interval."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(freedom, 0.975))
 
 
 def _standard_error(covariance: Floats, weights: Floats) -> float:

@@ -11,6 +11,7 @@ from dynsim.analysis.course_fits import TimeConstant, fit_phases
 from dynsim.analysis.time_course import fit_diagnostics
 from dynsim.base.arrays import Floats
 from dynsim.base.diagnostics import Diagnostic, caveats_among, with_code
+from dynsim.base.statistics import t_quantile
 from dynsim.scenario.ranges import as_number
 from dynsim.sweeps.jobs import PlainCourse
 
@@ -69,10 +70,8 @@ def band(values: Floats) -> dict[str, Any]:
     error = np.full(len(mean), np.nan)
     half_width = error
     if seeds > 1:
-        from scipy.special import stdtrit
-
         error = values.std(axis=0, ddof=1) / np.sqrt(seeds)
-        half_width = stdtrit(seeds - 1, 0.975) * error
+        half_width = t_quantile(seeds - 1) * error
     return {"mean": mean, "sem": error, "low": mean - half_width, "high": mean + half_width, "seeds": seeds}
 
 

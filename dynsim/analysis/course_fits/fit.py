@@ -12,6 +12,7 @@ from dynsim.analysis.course_fits.result import TimeConstant
 from dynsim.analysis.course_fits.shapes import FORMS, Shape
 from dynsim.base.arrays import Floats
 from dynsim.base.errors import choose
+from dynsim.base.statistics import t_quantile
 
 SHAPES = (*FORMS, "best")
 # A shape fits badly when the smooth part of the residual is this share of the change.
@@ -33,13 +34,12 @@ _SLOW = (
 
 def _jackknife(shape: Shape, logs: Floats, elapsed: Floats, courses: Floats) -> Floats:
     """Half the 95% interval of each log, from fits that each leave out one seed, or one group of them."""
-    from scipy.special import stdtrit
 
     groups = np.array_split(courses, min(len(courses), _MOST_GROUPS))
     total = courses.sum(axis=0)
     means = [(total - group.sum(axis=0)) / (len(courses) - len(group)) for group in groups]
     refits = np.array([shape.search(elapsed, mean, logs) for mean in means])
-    return stdtrit(len(groups) - 1, 0.975) * np.sqrt((len(groups) - 1) * refits.var(axis=0))
+    return t_quantile(len(groups) - 1) * np.sqrt((len(groups) - 1) * refits.var(axis=0))
 
 
 def _problems(shape: Shape, logs: Floats, halves: Floats, elapsed: Floats, miss: float) -> str:

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from dynsim.base.arrays import Floats
+from dynsim.base.statistics import t_quantile
 from dynsim.inference.behaviour.observer import Task, clusters_of, observers_of
 from dynsim.inference.behaviour.shapes import PEAKS, USUAL_PEAK, pull_curve
 from dynsim.inference.behaviour.trials import Trials
@@ -164,4 +164,4 @@ class HistoryRegression:
         left_out = (scores.sum() - cluster_scores[informative]) / (information.sum() - cluster_information[informative])
         # Clusters of unequal weight count as fewer.
         freedom = max(information.sum() ** 2 / (cluster_information**2).sum() - 1, 1)
-        return float(stdtrit(freedom, 0.975) * np.sqrt((count - 1) * left_out.var()))
+        return float(t_quantile(freedom) * np.sqrt((count - 1) * left_out.var()))

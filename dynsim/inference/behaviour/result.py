@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
+from dynsim.base.statistics import t_quantile
 from dynsim.inference.behaviour.curves import Plottable, binned
 from dynsim.inference.behaviour.observer import ENOUGH_PEOPLE, Observer, Task, clusters_of, observers_of
 from dynsim.inference.behaviour.trials import Trials
@@ -72,7 +72,7 @@ def attraction_table(observers: Sequence[Observer], estimate: Estimate) -> pd.Da
     effects = np.array([observer.attraction_contrasts @ own for observer, own in pairs])
     count = len(observers)
     if count >= ENOUGH_PEOPLE:
-        half_width = stdtrit(count - 1, 0.975) * effects.std(axis=0, ddof=1) / np.sqrt(count)
+        half_width = t_quantile(count - 1) * effects.std(axis=0, ddof=1) / np.sqrt(count)
     else:
         variance = np.zeros(effects.shape[1])
         for observer, own in pairs:

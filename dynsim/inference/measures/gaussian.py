@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dynsim.base.arrays import Flags, Floats, Ints
+from dynsim.base.display import told_apart
 from dynsim.base.errors import RunError
 from dynsim.datasets.target import Target
 from dynsim.inference.observation import Estimate, Group, Linearised, ObservationModel
@@ -33,8 +34,7 @@ class Measurements:
 
     def __init__(self, targets: Sequence[Target]) -> None:
         self.targets = targets
-        names = [target.name for target in targets]
-        self.names = [name if names.count(name) == 1 else f"{name}-{i + 1}" for i, name in enumerate(names)]
+        self.names = told_apart([target.name for target in targets])
         tables = [target.table.assign(dataset=name) for name, target in zip(self.names, targets, strict=True)]
         self.table = pd.concat(tables, ignore_index=True)
         self.observed = self.table["observed"].to_numpy(float)

@@ -13,12 +13,13 @@ import pandas as pd
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import SECOND
 from dynsim.base.errors import InputError
+from dynsim.base.statistics import t_quantile
 from dynsim.inference.lags import trials_in
 from dynsim.inference.observation import Lag, Scores
 from dynsim.inference.spikes.pieces import categories, crossed
 from dynsim.inference.spikes.recording import Recording
 from dynsim.inference.spikes.unit import Unit
-from dynsim.inference.uncertainty import invert, t_quantile
+from dynsim.inference.uncertainty import invert
 
 USUAL_LAGS: list[Lag] = [-1, 1, 2, 3, (4, 9)]
 _TESTED_LAGS: list[Lag] = [1, (1, 3)]
