@@ -20,7 +20,7 @@ from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import SECOND
 from dynsim.base.diagnostics import Diagnostic
 from dynsim.base.errors import InputError
-from dynsim.datasets.codes import PEAK_LOST, PROTOCOL_ADJUSTED
+from dynsim.datasets.codes import PEAK_LOST
 from dynsim.datasets.protocol import Estimator, Prediction, Protocol, ScoredModel, at_test, away_from
 from dynsim.datasets.target import nearest_neuron
 from dynsim.readers.tables.fixed_columns import ANGLE, NUMBER, TIME
@@ -56,8 +56,7 @@ class _StreamCurves(NamedTuple):
 def _neurons_are_alike(experiment: Experiment) -> bool:
     """Whether the model is known to be the same all round the ring."""
     scenario = experiment.scenario
-    arrays = (scenario.network.preferred, scenario.network.tuning, scenario.recurrence.weights)
-    if experiment.has_own_rule or is_own_code(scenario.network.circuit) or any(each is not None for each in arrays):
+    if experiment.has_own_rule or is_own_code(scenario.network.circuit) or experiment.has_own_arrays:
         return False
     mechanisms = experiment.frozen_model.mechanisms
     return scenario.objective.baseline in ("unit", "alternate") and all(each.coarsens for each in mechanisms)
@@ -114,7 +113,7 @@ class BiasedStream(Protocol):
         if estimator.measure == "shift" and (np.abs(estimates[:, 0]) > model.period / 4).any():
             diagnostics.append(PEAK_LOST("A curve has lost its peak, so its shift is to another, of either sign."))
         distance = float(np.abs(model.nearest_neurons(rows["preferred"].to_numpy())[1]).max())
-        diagnostics += nearest_neuron(PROTOCOL_ADJUSTED, distance, model.period)
+        diagnostics += nearest_neuron(distance, model.period)
         values = np.array(estimates[:, 0] * away_from(0, rows, estimator, model.period))
         return Prediction(values, estimates[:, 1:].std(axis=1) * np.sqrt(_BATCHES - 1), diagnostics)
 

@@ -5,8 +5,14 @@ from dynsim.base.diagnostics import Code, Severity
 PROTOCOL_ADJUSTED = Code(
     "protocol-adjusted",
     Severity.CAUTION,
-    "A protocol could not be played as it stands: angles are scaled, the noise is off, or another neuron stands in.",
-    "Give the model the data's period, no noise, and neurons at the data's preferred angles.",
+    "A protocol could not be played as it stands: angles are scaled, or the noise is off.",
+    "Give the model the data's period, and no noise.",
+)
+NEAREST_NEURON = Code(
+    "nearest-neuron",
+    Severity.CAUTION,
+    "No neuron of the model prefers the angle that the data give, so the nearest one stands in for it.",
+    "Use more neurons.",
 )
 PEAK_LOST = Code(
     "peak-lost",

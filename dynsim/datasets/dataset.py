@@ -20,7 +20,7 @@ from dynsim.datasets.adapter_test import AdapterTest
 from dynsim.datasets.biased_stream import BiasedStream
 from dynsim.datasets.codes import DATA_COLUMNS_UNUSED, PROTOCOL_ADJUSTED
 from dynsim.datasets.protocol import Estimator, Prediction, Protocol, ScoredModel
-from dynsim.datasets.target import Panel
+from dynsim.datasets.target import MOST_FOLDS, Panel
 from dynsim.readers.tables.fixed_columns import ANGLE, NUMBER, read_keyed
 from dynsim.readers.tables.value_checks import angle_cautions
 from dynsim.runs.assembly.experiment import Experiment
@@ -97,7 +97,9 @@ class DataSet:
         errors = (table["high"] - table["low"]) / 3.92 if {"low", "high"} <= set(table) else table.get("sem")
         typical = 0.0 if errors is None else float(np.nan_to_num(np.sqrt((errors**2).mean())))
         sd = typical or self.settings.floor or np.nan
-        return table.assign(row=table.index + 1, measure=measure, sd=sd, fold=table.index % 12, own_offset=offset)
+        return table.assign(
+            row=table.index + 1, measure=measure, sd=sd, fold=table.index % MOST_FOLDS, own_offset=offset
+        )
 
     def panel(self, measure: str = "") -> Panel:
         keys = [key for key in ("window", *self.protocol.columns) if key in self.table]

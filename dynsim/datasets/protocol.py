@@ -1,6 +1,5 @@
 """What every experimental protocol provides, and the model that it is played on."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import Annotated, Any, ClassVar, NamedTuple
 
@@ -13,7 +12,6 @@ from dynsim.analysis.readouts import READOUTS, Readout
 from dynsim.base.angles import fold, nearest
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.diagnostics import Diagnostic
-from dynsim.base.errors import DynsimWarning
 from dynsim.runs.assembly.experiment import Experiment
 from dynsim.scenario.fields import Number, Table, Time
 
@@ -36,12 +34,7 @@ class ScoredModel:
 
     def with_blocks(self, *blocks: dict[str, Any]) -> Experiment:
         """From rest, and with no noise."""
-        plain = {"record": {}, "noise": {}, "adaptation.start": "rest"}
-        with warnings.catch_warnings():  # the user's own scenario has drawn them already
-            warnings.simplefilter("ignore", DynsimWarning)
-            experiment = self.experiment.changed({"block": list(blocks)} | plain)
-            _ = experiment.model
-        return experiment
+        return self.experiment.derived({"block": list(blocks), "record": {}, "noise": {}, "adaptation.start": "rest"})
 
 
 class Prediction(NamedTuple):
@@ -72,7 +65,7 @@ class Protocol(Table):
 
     def can_read(self, name: str) -> bool:
         """Whether a read-out has a meaning here. A row names one neuron, one test or both, at one contrast."""
-        return set(READOUTS[name].axes) <= {"preferred", "test"} and READOUTS[name].needs != "contrasts"
+        return READOUTS[name].fits_in_rows and READOUTS[name].needs != "contrasts"
 
     def conditions(self, given: pd.DataFrame, estimator: Estimator) -> pd.DataFrame:
         """Each of `columns` for each row, in seconds and degrees. NaN leaves the value to `play`."""

@@ -5,8 +5,12 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import pandas as pd
 
 from dynsim.base.arrays import Floats
-from dynsim.base.diagnostics import Code, Diagnostic
+from dynsim.base.diagnostics import Diagnostic
+from dynsim.datasets.codes import NEAREST_NEURON
 from dynsim.runs.assembly.experiment import Experiment
+
+# A hold-out has at most so many folds.
+MOST_FOLDS = 12
 
 
 class Panel(NamedTuple):
@@ -52,9 +56,9 @@ class Target(Protocol):
     def panel(self, measure: str) -> Panel: ...
 
 
-def nearest_neuron(code: Code, distance: float, period: float) -> list[Diagnostic]:
+def nearest_neuron(distance: float, period: float) -> list[Diagnostic]:
     """A diagnostic if the model's neurons lie this many degrees from those of the data, and that is far."""
     if distance <= period / 180:
         return []
     text = f"Values are those of the nearest neuron, up to {distance:.2g}° away. Use more neurons."
-    return [code(text, distance=distance)]
+    return [NEAREST_NEURON(text, distance=distance)]

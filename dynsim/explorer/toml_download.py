@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.arrays import Floats
-from dynsim.base.clock import SECOND
+from dynsim.base.clock import SECOND, exact_time
 from dynsim.base.errors import InputError
 from dynsim.runs.assembly.experiment import Experiment
 from dynsim.runs.assembly.inputs import Inputs, places
@@ -57,8 +57,7 @@ def block_of(table: dict[str, Floats]) -> dict[str, Any]:
     }
     if "session" in table:
         return block | {"session": "session", "path": _session_columns(table, columns)}
-    seconds, nanoseconds = divmod(int(table["end"]), SECOND)
-    return block | {"length": f"{seconds}.{nanoseconds:09d} s", "path": columns}
+    return block | {"length": exact_time(int(table["end"])), "path": columns}
 
 
 def _recordable(experiment: Experiment) -> Experiment:

@@ -68,12 +68,6 @@ CONDITION_ASSUMED = Code(
     "The data do not say under which condition a measure was taken, so a default or a guess is used.",
     "Add the column that the message names.",
 )
-NEAREST_NEURON_FITTED = Code(
-    "nearest-neuron-fitted",
-    Severity.CAUTION,
-    "No neuron of the model prefers the angle that the data give, so the nearest one stands in for it.",
-    "Use more neurons.",
-)
 DATA_LEFT_OUT = Code(
     "data-left-out",
     Severity.CAUTION,

@@ -125,8 +125,9 @@ class Stepped:
         return f"{self.method.name} (adaptive step, mean dt = {mean}; {pace.steps:,} steps)"
 
     def _scheme(self, segments: Segments) -> Scheme | stepping.Control:
+        control = stepping.Control(self.tolerance, self.longest, self.quickest)
         if not isinstance(self.method, RungeKutta):
-            return stepping.Control(self.tolerance, self.longest, self.quickest)
+            return control
         ticks, choice = segments.lengths
         if self.method.error_weights is None:
             assert self.step is not None
@@ -139,7 +140,7 @@ class Stepped:
             choice = np.zeros_like(choice)
             tableaus = self.method.tableau(self.leaks[None])
         tableaus = np.array(tableaus, order="C")
-        return Scheme(tableaus, choice, steps[choice], errors, self.tolerance, self.longest)
+        return Scheme(tableaus, choice, steps[choice], errors, control)
 
     def _inputs(self, segments: Segments, given: Given) -> stepping.SegmentInputs:
         drives = self.model.objective.drives_at(segments.orientations)

@@ -19,7 +19,7 @@ from dynsim.analysis.time_course import SLOW_STEP, TimeCourse, Window, fitted_co
 from dynsim.base.angles import fold, nearest
 from dynsim.base.arrays import Ints
 from dynsim.base.clock import SECOND, format_time
-from dynsim.base.diagnostics import Diagnostic
+from dynsim.base.diagnostics import Diagnostic, one_of_each_code
 from dynsim.base.errors import InputError, choose
 from dynsim.runs.assembly.experiment import Experiment
 
@@ -66,15 +66,15 @@ def _follow(
     test = int(nearest(prober.design.tests, place[0], period))
     typical_row = min(np.searchsorted(ticks, experiment.stream.edges[adapter + 1]), len(ticks) - 1)
     values = np.empty(len(ticks))
-    by_code: dict[str, Diagnostic] = {}  # one of each, for their figures differ from time to time
+    diagnostics: list[Diagnostic] = []
     for row, times in enumerate(ticks[:, None]):
         result, rates = prober.read_with_rates(name, times, control, estimator)
         values[row] = result.values.ravel()[test if "test" in readout.axes else 0]
-        by_code |= {each.code: each for each in result.diagnostics if each.code != NO_VALUE.name}
+        diagnostics += [each for each in result.diagnostics if each.code != NO_VALUE.name]
         if row == typical_row:
-            by_code |= {each.code: each for each in prober.lingering(times, rates)}
+            diagnostics += prober.lingering(times, rates)
     taken = [prober.design.tests[test] if axis == "test" else prober.preferred[0] for axis in readout.axes]
-    return FollowedMeasure(values, np.array(taken), [*by_code.values(), *readout.missing_among(values)])
+    return FollowedMeasure(values, np.array(taken), one_of_each_code(diagnostics) + readout.missing_among(values))
 
 
 def probed_courses(

@@ -99,6 +99,11 @@ class Readout:
     def label(self) -> str:
         return f"{self.title} ({self.unit})" if self.unit else self.title
 
+    @property
+    def fits_in_rows(self) -> bool:
+        """Whether a table can name each value by a neuron, a test, or both."""
+        return set(self.axes) <= set(NEURONS_AND_TESTS)
+
     def values(self, table: ResponseTable) -> Floats:
         """The values alone, which is quicker than `read`."""
         if self.compare is None:

@@ -1,7 +1,6 @@
 """Find a rest that has no closed form, by running the model for long enough."""
 
 import math
-import warnings
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from dynsim.analysis.states import State, adapting_names, states_at
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import LONGEST, SECOND, format_time
 from dynsim.base.diagnostics import Diagnostic
-from dynsim.base.errors import DynsimWarning, RunError
+from dynsim.base.errors import RunError
 from dynsim.model.variables import NEURON, PAIR
 from dynsim.runs.api import Overrides
 from dynsim.runs.assembly.experiment import Experiment
@@ -90,11 +89,7 @@ def under(experiment: Experiment, block: BlockOfLength, seconds: float, changes:
     plain: dict[str, Any] = {"block": [block(seconds)], "record": {}, "solver": {}}
     if experiment.scenario.adaptation.start == "adapted":  # the long block does that work
         plain["adaptation.start"] = "rest"
-    with warnings.catch_warnings():  # the user's own scenario has drawn them already
-        warnings.simplefilter("ignore", DynsimWarning)
-        long = experiment.changed(plain | dict(changes or {}))
-        _ = long.model
-    return long
+    return experiment.derived(plain | dict(changes or {}))
 
 
 def _once(model: Experiment, long: Experiment, find: Callable[[], T]) -> T:

@@ -81,13 +81,6 @@ def block_rest(experiment: Experiment, block: int) -> RestingState:
     return time_average(model, lengthened(keys), interval)
 
 
-def _is_even(model: Experiment) -> bool:
-    """Whether nothing marks out any place on the ring."""
-    scenario = model.scenario
-    own_arrays = (scenario.network.preferred, scenario.network.tuning, scenario.recurrence.weights)
-    return all(array is None for array in own_arrays)
-
-
 def _spread_evenly(moment: Floats, share: Floats) -> Floats:
     """The ensemble if each stimulus had an orientation drawn at random. Those that overlap are drawn apart."""
     even = np.full(len(share), share.sum() / len(share))
@@ -130,4 +123,4 @@ def uniform_rest(model: Experiment, train: Train, stream: UniformStream, whole_b
     closed_form = _rest_at_optimum(model, _uniform_moment(model, train, stream, whole_blocks))
     if not closed_form and stream.as_flashes:
         closed_form = _rest_under_flashes(model, _train_of(model, stream.as_flashes, SECOND))
-    return closed_form or time_average(model, stream.block, stream.interval, even=_is_even(model))
+    return closed_form or time_average(model, stream.block, stream.interval, even=not model.has_own_arrays)

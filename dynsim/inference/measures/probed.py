@@ -16,21 +16,19 @@ from dynsim.base.angles import even_grid, fold
 from dynsim.base.arrays import Floats
 from dynsim.base.diagnostics import Diagnostic, one_of_each_code
 from dynsim.base.errors import InputError, choose, listing
-from dynsim.datasets.target import Panel, nearest_neuron
+from dynsim.datasets.target import MOST_FOLDS, Panel, nearest_neuron
 from dynsim.inference import codes
 from dynsim.readers.recordings.named_columns import without_unit
 from dynsim.readers.tables.fixed_columns import ANGLE, NUMBER, TEXT, TIME, TIMES, keys_in, read_keyed
 from dynsim.readers.tables.value_checks import angle_cautions
 from dynsim.runs.assembly.experiment import Experiment
 
-# The read-outs whose axes a table's columns can give.
-PROBED = {name: readout for name, readout in READOUTS.items() if set(readout.axes) <= {"preferred", "test"}}
+PROBED = {name: readout for name, readout in READOUTS.items() if readout.fits_in_rows}
 _COLUMNS = {"preferred": ANGLE, "test": ANGLE, "contrast": NUMBER}
 _COLUMNS |= dict.fromkeys(("gap", "duration", "window_start", "window_stop"), TIME)
 _COLUMNS |= dict.fromkeys(("control", "estimator", "tests"), TEXT) | {"time": TIMES}
 _COLUMNS |= {f"{name}{end}": NUMBER for name in PROBED for end in ("", "_sd", "_sem")}
 _LABELS = {"gap": "Gap (s)", "contrast": "Contrast", "window_start": "Start of the window (s)", "test": "stimulus"}
-_MOST_FOLDS = 12
 
 
 def is_probed_column(name: str) -> bool:
@@ -96,7 +94,7 @@ class ProbedTable:
                 caveats += reading.diagnostics
             if "preferred" in places:
                 furthest = np.abs(fold(prober.preferred - places["preferred"][0], period)).max()
-                caveats += nearest_neuron(codes.NEAREST_NEURON_FITTED, float(furthest), period)
+                caveats += nearest_neuron(float(furthest), period)
         return predicted, one_of_each_code(caveats)
 
 
@@ -152,4 +150,4 @@ def read_probed(source: Any, period: float, baseline: float | str | None) -> Pro
     joined = pd.concat(parts, ignore_index=True)
     conditions = joined.groupby(protocol, dropna=False).ngroup()
     name = Path(source).stem if isinstance(source, str | os.PathLike) else "table"
-    return ProbedTable(name, joined.assign(fold=conditions % _MOST_FOLDS), notes)
+    return ProbedTable(name, joined.assign(fold=conditions % MOST_FOLDS), notes)

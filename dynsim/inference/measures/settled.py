@@ -20,12 +20,10 @@ from dynsim.base.clock import SECOND
 from dynsim.base.diagnostics import Diagnostic
 from dynsim.base.errors import InputError
 from dynsim.base.memory import require_memory
-from dynsim.datasets.target import Panel, nearest_neuron
+from dynsim.datasets.target import MOST_FOLDS, Panel, nearest_neuron
 from dynsim.inference import codes
 from dynsim.inference.measures.tables import Observations, axis_of
 from dynsim.runs.assembly.experiment import Experiment
-
-_MOST_FOLDS = 12
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ class Measured:
         table = self.observations.table
         rank = table["time" if self.in_time else "at"].rank(method="dense").to_numpy(np.int64) - 1
         count = rank.max(initial=0) + 1
-        table = table.assign(fold=rank * 5 // count if self.in_time and count > 5 else rank % _MOST_FOLDS)
+        table = table.assign(fold=rank * 5 // count if self.in_time and count > 5 else rank % MOST_FOLDS)
         if not self.own_units:
             return table
         labels = ["rate" if np.isnan(at) else f"rate at {at:g}°" for at in table["at"]]
@@ -130,7 +128,7 @@ class Measured:
                 caveats.append(codes.CONDITION_ASSUMED(text, measure=name, at=float(taken[0])))
             elif len(taken):
                 furthest = max(furthest, abs(float(fold(taken[0] - at, period))))
-        return predicted, caveats + nearest_neuron(codes.NEAREST_NEURON_FITTED, furthest, period)
+        return predicted, caveats + nearest_neuron(furthest, period)
 
 
 def _for_a_fit(diagnostic: Diagnostic) -> Diagnostic:

@@ -1,5 +1,6 @@
 """A scenario together with its inputs: all that a run needs, with no further file."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.diagnostics import Diagnostic, caveats_among, distinct, notes_among
-from dynsim.base.errors import InputError
+from dynsim.base.errors import DynsimWarning, InputError
 from dynsim.model.circuits.circuit import Circuit
 from dynsim.model.model import Model
 from dynsim.model.objective import Objective
@@ -49,6 +50,14 @@ class Experiment:
         unchanged = self.replay_check and not from_python
         replay_check = self.replay_check if unchanged and _replays(scenario, self.scenario) else None
         return Experiment(scenario, inputs, self.name, self.origin, replay_check)
+
+    def derived(self, overrides: Mapping[str, Any]) -> "Experiment":
+        """`changed`, for a run of dynsim's own making. It repeats none of the warnings that this scenario has drawn."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DynsimWarning)
+            experiment = self.changed(overrides)
+            _ = experiment.model
+        return experiment
 
     def with_stimuli_of(self, other: "Experiment") -> "Experiment":
         """This model, with the other's blocks and seed."""
@@ -116,6 +125,12 @@ class Experiment:
     @property
     def has_own_rule(self) -> bool:
         return is_own_code(self.scenario.adaptation.rule)
+
+    @property
+    def has_own_arrays(self) -> bool:
+        """Whether the user gave the preferences, the tuning or W, any of which may mark out a place on the ring."""
+        network = self.scenario.network
+        return any(array is not None for array in (network.preferred, network.tuning, self.scenario.recurrence.weights))
 
     @cached_property
     def schedule(self) -> Schedule:

@@ -15,6 +15,7 @@ from dynsim.solvers.stepping import (
     DIVERGED,
     DONE,
     STALLED,
+    Control,
     Equations,
     Outcome,
     SegmentInputs,
@@ -34,8 +35,7 @@ class Scheme(NamedTuple):
     choice: Ints  # for each segment
     steps: Ints  # for each segment; unused by an adaptive method
     error_weights: Floats  # (estimate, stages + 1); none for a fixed step
-    tolerance: float
-    longest: float
+    control: Control
 
 
 @inlined
@@ -112,6 +112,7 @@ def integrate(
     out: Floats,
 ) -> Outcome:
     """Step through the segments from `start`. `opening` is the step to try first."""
+    control = scheme.control
     stages = scheme.tableaus.shape[3]
     adaptive = len(scheme.error_weights) > 0
     # Among corners the estimate jumps from step to step, and a bold step is mostly wasted.
@@ -131,7 +132,7 @@ def integrate(
 
         while left > 0:
             if adaptive:
-                longest = scheme.longest * (lowest_gain(work.state) if equations.divides_by_gain else 1.0)
+                longest = control.longest * (lowest_gain(work.state) if equations.divides_by_gain else 1.0)
                 steps_left = int(np.ceil(left / min(proposal, longest)))
             h = left / steps_left
 
@@ -143,7 +144,7 @@ def integrate(
                 if equations.bounded:
                     _stop_at_bounds(equations, work.state, work.trial, derivatives)
             first_stage = 1
-            excess = _measure(equations, work, scheme.error_weights, h) / scheme.tolerance
+            excess = _measure(equations, work, scheme.error_weights, h) / control.tolerance
 
             if adaptive:
                 suited = h * max(safety * excess ** -(retreat if excess > 1 else 0.2), 0.1)
@@ -152,7 +153,7 @@ def integrate(
                 attempts += 1
                 if excess > 1:
                     elapsed = inputs.seconds[s] - left
-                    if has_stalled(proposal, attempts, elapsed, scheme.longest):
+                    if has_stalled(proposal, attempts, elapsed, control.longest):
                         return Outcome(STALLED if excess < np.inf else DIVERGED, s, elapsed, proposal, taken)
                     continue
                 if left == inputs.seconds[s]:
