@@ -12,6 +12,7 @@ from typing import Any
 from dynsim.base.diagnostics import Diagnostic, audible, distinct
 from dynsim.base.display import diagnostic_line, printable
 
+_MOST_ROWS = 12
 _SPELLINGS = {"−": "-", "–": "-", "—": "-", "°": " deg", "×": "x", "·": "*", "±": "+/-", "≤": "<=", "≥": ">="}
 _SPELLINGS |= {"→": "->", "‖": "||", "′": "'", "’": "'", "∞": "inf", "≈": "~", "²": "^2", "∘": "*", "µ": "u"}
 
@@ -59,6 +60,15 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 def print_frame(frame: Any) -> None:
     print_table(list(frame.columns), frame.itertuples(index=False))
+
+
+def print_extremes(table: Any, name: str) -> None:
+    """A short table whole, and of a long one the rows with the lowest and highest of the column `name`."""
+    values = table[name].dropna()
+    if len(table) > _MOST_ROWS and values.size:
+        print(f"Lowest and highest of {len(table):,} values:")
+        table = table.loc[[values.idxmin(), values.idxmax()]]
+    print_frame(table.head(_MOST_ROWS))
 
 
 def print_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:

@@ -47,6 +47,10 @@ def baseline(parser: Parser, default: str | None = "rest") -> None:
     parser.add_argument("--baseline", default=default, metavar="STATE", help=text)
 
 
+def events(parser: Parser) -> None:
+    parser.add_argument("--events", metavar="FILE", help="a stimulus table to play in place of the scenario's blocks")
+
+
 def phases(parser: Parser) -> None:
     for phase in ("onset", "recovery"):
         text = f"fit the {phase} between these two times, as in 12s 32s (default: as the blocks imply)"

@@ -5,9 +5,8 @@ from typing import Any
 
 from dynsim.base.errors import InputError
 from dynsim.cli import shared
-from dynsim.cli.commands.events import add_reading_options
 from dynsim.cli.console import print_diagnostics, print_frame, print_written, progress_bar
-from dynsim.cli.playing import overrides_with_events
+from dynsim.cli.log_options import add_reading_options, overrides_with_events
 from dynsim.cli.shared import Parser
 from dynsim.cli.trials import add_trial_options, trial_responses
 
@@ -44,7 +43,7 @@ def add_options(parser: Parser) -> None:
         help="search a grid (13 values a key), as the paper does",
     )
     add("--holdout", action="store_true", help="also give the error on points, or data sets, left out")
-    add("--events", metavar="FILE", help="a stimulus table to play in place of the scenario's blocks")
+    shared.events(parser)
     add("--out", metavar="DIR", help="the folder for the results; default: outputs/NAME-fit")
 
     add = parser.add_argument_group("reading spikes").add_argument

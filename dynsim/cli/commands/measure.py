@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from dynsim.base.errors import InputError
 from dynsim.cli import shared
-from dynsim.cli.console import print_diagnostics, print_frame, print_table, print_written
+from dynsim.cli.console import print_diagnostics, print_extremes, print_table, print_written
 from dynsim.cli.shared import Parser
 
 if TYPE_CHECKING:
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from dynsim.analysis.time_course import TimeCourse
     from dynsim.runs.run import Run
 
-_MOST_ROWS = 12
 _COURSE = "a time course"
 _REVERSE_CORRELATION = "reverse-correlation"
 _AT_ONE_TIME = "a measure at one time"
@@ -59,15 +58,6 @@ def add_options(parser: Parser) -> None:
     add("--lags", nargs="+", metavar="TIME", help="for reverse-correlation; default: 0 to 160 ms")
     add("--during", nargs=2, metavar=("START", "STOP"), help="for reverse-correlation: the events to use")
     add("--out", metavar="DIR", help="where the table and the figure go; default: the run's folder")
-
-
-def print_extremes(table: "pd.DataFrame", name: str) -> None:
-    """A short table whole, and of a long one the rows with the lowest and highest of the column `name`."""
-    values = table[name].dropna()
-    if len(table) > _MOST_ROWS and values.size:
-        print(f"Lowest and highest of {len(table):,} values:")
-        table = table.loc[[values.idxmin(), values.idxmax()]]
-    print_frame(table.head(_MOST_ROWS))
 
 
 def _list_measures(run: "Run") -> None:

@@ -6,8 +6,7 @@ from typing import Any
 
 from dynsim.base.errors import InputError
 from dynsim.cli import shared
-from dynsim.cli.commands.measure import print_extremes
-from dynsim.cli.console import print_diagnostics, print_written
+from dynsim.cli.console import print_diagnostics, print_extremes, print_written
 from dynsim.cli.shared import Parser
 
 

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 from dynsim.base.diagnostics import warn
 from dynsim.base.errors import InputError
 from dynsim.cli import shared
-from dynsim.cli.commands.events import add_reading_options
 from dynsim.cli.console import default_folder, print_diagnostics, print_written, progress_bar
-from dynsim.cli.playing import overrides_with_events
+from dynsim.cli.log_options import add_reading_options, overrides_with_events
 from dynsim.cli.shared import Parser
 from dynsim.runs.codes import NEGATIVE_GAINS
 
@@ -24,7 +23,7 @@ def add_options(parser: Parser) -> None:
     shared.overwrite(parser)
     add_reading_options(parser)
     parser.add_argument("--out", metavar="DIR", help="the folder for run.h5 and summary.png (default: outputs/NAME)")
-    parser.add_argument("--events", metavar="FILE", help="a stimulus table to play in place of the scenario's blocks")
+    shared.events(parser)
     text = "go on from a stored run: play the scenario's blocks after it, and change the keys that the scenario states"
     parser.add_argument("--from", dest="earlier", metavar="RUN", help=text)
     parser.add_argument(

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from dynsim.base.diagnostics import audible
 from dynsim.base.errors import InputError
 from dynsim.cli import shared
-from dynsim.cli.commands.events import _Grouped, add_reading_options
 from dynsim.cli.commands.probe import probe_options
 from dynsim.cli.console import print_diagnostics, print_written, progress_bar
-from dynsim.cli.playing import overrides_with_events
+from dynsim.cli.log_options import StimulusOption, add_reading_options, overrides_with_events
 from dynsim.cli.shared import Parser, pairs
 
 if TYPE_CHECKING:
@@ -48,12 +47,12 @@ def add_options(parser: Parser) -> None:
     add("--shape", "NAME", text, default="exponential")
     text = "measure by brief tests, with an option of `dynsim.probed`, as in duration=50ms or windows=20ms,70ms"
     add("--probe", "KEY=VALUE", text + "; repeatable", action="append")
-    add("--events", "FILE", "a stimulus table to play in place of the scenario's blocks")
+    shared.events(parser)
     parser.conflict_handler = "resolve"  # here --onset is a window, so the table's column has another name
     add_reading_options(parser)
     shared.phases(parser.add_argument_group("windows to fit"))  # type: ignore[arg-type]
     text = "with --events: the column that says when each event begins"
-    add("--onset-column", "COLUMN", text, dest="onset", action=_Grouped)
+    add("--onset-column", "COLUMN", text, dest="onset", action=StimulusOption)
     parser.error = functools.partial(_refuse, parser.error)  # type: ignore[method-assign]
     parser.add_argument("--traces", action="store_true", help="also keep each run's file, in the folder traces")
     add("--workers", "COUNT", "how many local processes to use (default: one for each core)", type=int)
