@@ -15,7 +15,7 @@ FLASH = 0.032
 
 
 def _equations(model: Reference, xp):
-    """The first state, its slopes, and its gains and rates. Frozen gains are no part of the state."""
+    """The first state, its derivatives, and its gains and rates. Frozen gains are no part of the state."""
     tau = seconds(model.network["tau"])
     n = model.N
     circuit = model.network["circuit"]
@@ -39,7 +39,7 @@ def _equations(model: Reference, xp):
             rates, 0
         ) if circuit == "ring" else rates
 
-    def slopes(y, drive, cue):
+    def derivatives(y, drive, cue):
         (gains, rates) = shown(y)
         change = {}
         summed = 0.0
@@ -81,7 +81,7 @@ def _equations(model: Reference, xp):
         change["gains"] = pull / seconds(model.adaptation["tau"])
         return xp.concatenate([change[name] for name in places])
 
-    return xp.asarray(np.concatenate(list(start.values()))), slopes, lambda y: xp.concatenate(shown(y))
+    return xp.asarray(np.concatenate(list(start.values()))), derivatives, lambda y: xp.concatenate(shown(y))
 
 
 def _cue_rule(model: Reference, xp, solve):
@@ -117,9 +117,9 @@ def diffrax_flash(model: Reference, steps=4, tolerance=3e-7):
     xp = jax.numpy
     solver = diffrax.Tsit5()
     h = FLASH / steps
-    (start, slopes, shown) = _equations(model, xp)
+    (start, derivatives, shown) = _equations(model, xp)
     drives = xp.asarray(model.F.T.copy())
-    term = diffrax.ODETerm(lambda t, y, inputs: slopes(y, *inputs))
+    term = diffrax.ODETerm(lambda t, y, inputs: derivatives(y, *inputs))
     cue_of, first = _cue_rule(model, xp, lambda a, b, x: jax.scipy.sparse.linalg.cg(a, b, x, tol=tolerance)[0])
 
     def flash(state, k):
@@ -152,7 +152,7 @@ def _loop(model: Reference, flashes, advance):
     def solve(apply, right, guess):
         return cg(LinearOperator((model.N, model.N), apply, dtype=float), right, guess, rtol=3e-7)[0]
 
-    (start, slopes, _) = _equations(model, np)
+    (start, derivatives, _) = _equations(model, np)
     drives = model.F.T.copy()
     (cue_of, first) = _cue_rule(model, np, solve)
 
@@ -162,7 +162,7 @@ def _loop(model: Reference, flashes, advance):
         out = np.empty((len(flashes), 2 * model.N))
         for row, k in enumerate(flashes):
             carry, cue = cue_of(carry, k)
-            out[row] = y = advance(slopes, y, (drives[k], cue))
+            out[row] = y = advance(derivatives, y, (drives[k], cue))
         return out
 
     return run
@@ -171,9 +171,9 @@ def _loop(model: Reference, flashes, advance):
 def with_scipy(model: Reference, flashes, tolerance=1e-5):
     """DOP853, restarted at each flash with a first step that suits it."""
 
-    def advance(slopes, y, inputs):
+    def advance(derivatives, y, inputs):
         options = {"rtol": tolerance, "atol": tolerance / 10, "first_step": FLASH / (1 if tolerance > 1e-4 else 2)}
-        return solve_ivp(lambda t, y: slopes(y, *inputs), (0, FLASH), y, "DOP853", **options).y[:, -1]
+        return solve_ivp(lambda t, y: derivatives(y, *inputs), (0, FLASH), y, "DOP853", **options).y[:, -1]
 
     return _loop(model, flashes, advance)
 
@@ -182,12 +182,12 @@ def with_numpy(model: Reference, flashes, steps=13):
     """Classical RK4."""
     h = FLASH / steps
 
-    def advance(slopes, y, inputs):
+    def advance(derivatives, y, inputs):
         for _ in range(steps):
-            a = slopes(y, *inputs)
-            b = slopes(y + h / 2 * a, *inputs)
-            c = slopes(y + h / 2 * b, *inputs)
-            y = y + h / 6 * (a + 2 * b + 2 * c + slopes(y + h * c, *inputs))
+            a = derivatives(y, *inputs)
+            b = derivatives(y + h / 2 * a, *inputs)
+            c = derivatives(y + h / 2 * b, *inputs)
+            y = y + h / 6 * (a + 2 * b + 2 * c + derivatives(y + h * c, *inputs))
         return y
 
     return _loop(model, flashes, advance)

@@ -152,7 +152,7 @@ class Reference:
         of = [(m["kind"], more[f"{index}"]) for index, m in enumerate(self.mechanisms)]
         return math.prod(x for kind, x in of if kind == "depression"), sum(a for kind, a in of if kind == "fatigue")
 
-    def slopes(self, _, y, raw, s, shown, target, rule):
+    def derivatives(self, _, y, raw, s, shown, target, rule):
         tau, ((g, r, x), more) = seconds(self.network["tau"]), self.unpack(y)
         low, high = self.adaptation.get("min_gain", -np.inf), self.adaptation.get("max_gain", np.inf)
         g, (efficacy, a) = np.clip(g, low, high), self.acting(more)
@@ -200,7 +200,7 @@ class Reference:
             shown = list(zip(events.contrast[on], events.orientation[on], strict=True)) or [(0, 0)]
             f, s = (sum(c * part(theta) for c, theta in shown) for part in (self.drive, self.code))
             inputs = (f, s, shown, target, rule)
-            y = solve_ivp(self.slopes, (0, stop - start), y, method, args=inputs, rtol=1e-12, atol=1e-13).y[:, -1]
+            y = solve_ivp(self.derivatives, (0, stop - start), y, method, args=inputs, rtol=1e-12, atol=1e-13).y[:, -1]
             if rule == "relax" and settings["ensemble"] == "estimated":
                 kept = np.exp(-(stop - start) / memories)[:, None, None]
                 p = kept * p + (1 - kept) * self.moment(shown)

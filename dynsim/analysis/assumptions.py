@@ -4,7 +4,16 @@ import numpy as np
 
 from dynsim.analysis.codes import CURRENT_LEFT_OUT, FAST_VARIABLE_HELD, NOTHING_ADAPTS, RATES_NOT_SETTLED
 from dynsim.analysis.settling import adapting_times, rate_settling_time
-from dynsim.analysis.states import Source, State, experiment_in, held_by_model, last_tick, models_of, refusal, states_at
+from dynsim.analysis.states import (
+    Source,
+    State,
+    experiment_in,
+    held_by_model,
+    last_tick,
+    models_of,
+    replay_error,
+    states_at,
+)
 from dynsim.base.clock import SECOND, format_time
 from dynsim.base.diagnostics import Diagnostic
 from dynsim.model.parts import Part
@@ -31,7 +40,7 @@ def run_state_diagnostics(source: Source, at_ticks: list[int] | None = None) -> 
     experiment = experiment_in(source)
     parts = [part for model in models_of(experiment) for part in model.frozen_model.parts]
     has_checks = any(type(part).diagnose is not Part.diagnose for part in parts)
-    if not has_checks or refusal(source):  # the run need not, or cannot, be played again
+    if not has_checks or replay_error(source):  # the run need not, or cannot, be played again
         return []
     ticks = np.unique(at_ticks or np.linspace(0, last_tick(source), _TIMES_LOOKED_AT + 1).astype(np.int64))
     by_code: dict[str, Diagnostic] = {}

@@ -13,7 +13,7 @@ from dynsim.analysis.codes import RECORDED_TIMES_ONLY
 from dynsim.analysis.definitions import MeasureDefinition, definition_of, without_objective
 from dynsim.analysis.readouts.readout import missing_among
 from dynsim.analysis.settled import USUAL_CONTRASTS, AdaptedState, SettledResponses
-from dynsim.analysis.states import last_tick, recorded_ticks, refusal, state_at, tick_at, values_at
+from dynsim.analysis.states import last_tick, recorded_ticks, replay_error, state_at, tick_at, values_at
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import SECOND, format_instant
 from dynsim.base.conversions import labelled
@@ -202,7 +202,7 @@ def _default_tick(run: Run) -> tuple[int, list[Diagnostic]]:
     end = int(experiment.stream.edges[adapting_block(experiment) + 1])
     tick = min(end, last_tick(run))
     recorded = recorded_ticks(run)
-    if tick not in recorded and refusal(run):
+    if tick not in recorded and replay_error(run):
         tick = int(recorded[max(int(np.searchsorted(recorded, tick)) - 1, 0)])
     if tick == end:
         return tick, []

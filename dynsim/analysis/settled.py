@@ -273,5 +273,5 @@ class AdaptedState:
     def diagnostics(self) -> list[Diagnostic]:
         """What is amiss in this state, and how the run's own responses differ from settled ones."""
         adapter = self.settled.adapter_before(self.block)
-        amiss = state_diagnostics(self.experiment, self.state)
-        return amiss + testing_diagnostics(self.settled.experiment, self.block, adapter)
+        of_state = state_diagnostics(self.experiment, self.state)
+        return of_state + testing_diagnostics(self.settled.experiment, self.block, adapter)

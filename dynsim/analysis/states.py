@@ -28,7 +28,7 @@ def models_of(experiment: Experiment) -> list[Experiment]:
     return list({id(model): model for model in experiment.schedule.models}.values())
 
 
-def refusal(source: Source) -> InputError | None:
+def replay_error(source: Source) -> InputError | None:
     """Why the scenario cannot be run again, as when the file with a stored run's own code is gone."""
     try:
         for experiment in models_of(experiment_in(source)):
@@ -126,10 +126,10 @@ def pages_at(source: Source, ticks: Ints, names: Sequence[str], neurons: Ints) -
     if isinstance(source, Run):
         rows = _recorded_rows(source, ticks)
         columns = recorded_columns(source, names, neurons)
-        if rows is not None and columns is not None and (not _steps_end_at_samples(experiment) or refusal(source)):
+        if rows is not None and columns is not None and (not _steps_end_at_samples(experiment) or replay_error(source)):
             yield from _read(source, names, rows, columns)
             return
-        error = refusal(source)
+        error = replay_error(source)
         if error:
             lacks = "at this time" if columns is not None else f"of {' and '.join(names)} on the neurons needed"
             raise InputError(f"{error} The scenario has to be run again, for the run holds no sample {lacks}.")

@@ -22,7 +22,7 @@ from dynsim.analysis.states import (
     held_names,
     last_tick,
     recorded_ticks,
-    refusal,
+    replay_error,
     states_at,
 )
 from dynsim.base.arrays import Floats, Ints
@@ -193,7 +193,7 @@ def window_edges(windows: list[tuple[str, float, float]]) -> list[int]:
 def _ticks(
     source: Source, definition: MeasureDefinition, windows: list[tuple[str, float, float]], points: int
 ) -> tuple[Ints, list[Diagnostic]]:
-    if isinstance(source, Run) and refusal(source):
+    if isinstance(source, Run) and replay_error(source):
         text = "The scenario cannot be run again without its own code, so the times are those that were recorded."
         return recorded_ticks(source)[spread_rows(0, len(source), points)], [RECORDED_TIMES_ONLY(text)]
     edges = window_edges(windows)
@@ -318,7 +318,7 @@ def time_courses(
     state_size = sum(values.size for values in experiment.frozen_model.at_rest.values())
     held = (None, *held_names(experiment))
     of_states = [name for name in names if definition_of(source, name).variable in held]
-    amiss = run_state_diagnostics(source)
+    of_state = run_state_diagnostics(source)
     courses = []
     states = None
     for name in names:
@@ -329,8 +329,8 @@ def time_courses(
             states = dict(zip(ticks, states_at(source, ticks), strict=True))
         place = place_of(source, name, at)
         course = followed(source, name, place, baseline, ticks, states if name in of_states else None)
-        said = {each.code for each in course.diagnostics}
-        course.diagnostics.extend(each for each in (*time_diagnostics, *amiss) if each.code not in said)
+        known_codes = {each.code for each in course.diagnostics}
+        course.diagnostics.extend(each for each in (*time_diagnostics, *of_state) if each.code not in known_codes)
         label = f"{definition.label} {place[0]:.0f}" if definition.size else definition.label
         against = baseline if definition.uses_baseline else None
         courses.append(fitted_course(experiment, name, label, against, ticks, course, windows, shape))

@@ -91,7 +91,7 @@ class Validation(Displayed):
 
 
 @dataclass(frozen=True)
-class _Subject:
+class _ModelAndAdapter:
     """The model in force during the first adapter, and that adapter."""
 
     model: Experiment
@@ -112,7 +112,7 @@ class _Subject:
         return self.model.changed(plain | changes)
 
 
-def _subject(experiment: Experiment) -> _Subject:
+def _model_and_adapter(experiment: Experiment) -> _ModelAndAdapter:
     index = adapting_block(experiment)
     train = experiment.stream.trains[index]
     block: dict[str, Any]
@@ -125,7 +125,7 @@ def _subject(experiment: Experiment) -> _Subject:
         block = {"kind": "weighted", "weights": train.share, "contrast": min(float(np.sqrt(train.share.sum())), 1.0)}
     model = experiment.in_block(index)
     contrast = 1.0 if model.circuit.has_objective else contrast_of(experiment, index)
-    return _Subject(model, block, adapter_of(experiment, index), contrast)
+    return _ModelAndAdapter(model, block, adapter_of(experiment, index), contrast)
 
 
 def _relative_error(values: Floats, truth: Floats) -> float:
@@ -146,14 +146,14 @@ def _as_in_the_paper(model: Experiment, circuit: str) -> dict[str, Any]:
     return changes
 
 
-def _gains_error(subject: _Subject, circuit: str) -> float:
+def _gains_error(subject: _ModelAndAdapter, circuit: str) -> float:
     seconds = _TIME_CONSTANTS * subject.model.model.gain_tau
     long = subject.long_run(subject.block, seconds, _as_in_the_paper(subject.model, circuit))
     best = np.clip(optimum(long.objective, long.stream.trains[0].moment), *long.model.gain_bounds)
     return _relative_error(run_in_memory(long).gains[-1], best)
 
 
-def _rates_error(subject: _Subject, circuit: str) -> float:
+def _rates_error(subject: _ModelAndAdapter, circuit: str) -> float:
     seconds = _TIME_CONSTANTS * (subject.model.model.gain_tau + _slowest_rate_time(subject.model))
     changes = _as_in_the_paper(subject.model, circuit)
     if subject.model.scenario.objective.gamma == 0:
@@ -164,7 +164,7 @@ def _rates_error(subject: _Subject, circuit: str) -> float:
     return _relative_error(run.rates[-1], settled)
 
 
-def _check_whole_model(subject: _Subject, tolerance: float) -> Check:
+def _check_whole_model(subject: _ModelAndAdapter, tolerance: float) -> Check:
     """The scenario's own circuit, rule and mechanisms, which have a true rest only under a constant stimulus."""
     name = f"{subject.model.circuit.name}: the whole model reaches its settled response to a held stimulus"
     hold = {"kind": "hold", "orientation": subject.angle, "contrast": subject.contrast}
@@ -186,7 +186,7 @@ def _check_whole_model(subject: _Subject, tolerance: float) -> Check:
     return Check(name, _relative_error(rates, settled), tolerance, note)
 
 
-def _resting_point_error(subject: _Subject) -> float:
+def _resting_point_error(subject: _ModelAndAdapter) -> float:
     """How far the mean of slow gains in a long run is from the resting point, over the size of the effect."""
     interval = Time(subject.block.get("flash", "32 ms")).seconds + Time(subject.block.get("gap", "0 s")).seconds
     slow = 150 * max(interval, _slowest_rate_time(subject.model))
@@ -216,7 +216,7 @@ def _check(name: str, error: Callable[[], float], tolerance: float) -> Check:
         return Check(name, np.inf, tolerance, str(failure))
 
 
-def _check_paper_circuits(subject: _Subject, tolerance: float) -> list[Check]:
+def _check_paper_circuits(subject: _ModelAndAdapter, tolerance: float) -> list[Check]:
     errors = {"rates reach the steady state": _rates_error, "gains reach the optimum": _gains_error}
     return [
         _check(f"{circuit}: {name}", partial(error, subject, circuit), tolerance)
@@ -225,7 +225,7 @@ def _check_paper_circuits(subject: _Subject, tolerance: float) -> list[Check]:
     ]
 
 
-def _left_out(experiment: Experiment, subject: _Subject) -> list[str]:
+def _left_out(experiment: Experiment, subject: _ModelAndAdapter) -> list[str]:
     texts = []
     if any(experiment.in_block(index) is not subject.model for index in range(len(experiment.blocks))):
         texts.append(
@@ -267,7 +267,7 @@ def validate(scenario: ScenarioLike, *, overrides: Overrides = None, tolerance: 
     if not 0 <= tolerance < np.inf:
         raise InputError(f"tolerance: {tolerance} is out of range. Give a finite number of 0 or more.")
     experiment = prepare(scenario, overrides)
-    subject = _subject(experiment)
+    subject = _model_and_adapter(experiment)
     model = subject.model.model
     of_the_paper = model.circuit.has_objective
     gains_alone = of_the_paper and only_gains_adapt(subject.model)

@@ -1,1 +1,1 @@
-"""What every layer shares: errors, time, angles, files and compilation."""
+"""What every layer shares: errors, time, angles, files and threads."""

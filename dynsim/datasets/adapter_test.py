@@ -75,10 +75,10 @@ class AdapterTest(Protocol):
         for _, group in rows.groupby([*_SHARED, "gap"] if (rows["window_start"] < 0).any() else _SHARED):
             trials = group.assign(adapter=[listed if np.isnan(angle) else angle for angle in group["adapter"]])
             trials = trials.explode("adapter").astype(float)
-            found, said = self._read(model, trials, estimator)
+            found, of_readout = self._read(model, trials, estimator)
             found = found * away_from(trials["adapter"], trials, estimator, model.period)
             values[group.index] = pd.Series(found, trials.index).groupby(level=0).agg(np.average)
-            diagnostics += said
+            diagnostics += of_readout
         return Prediction(values, np.zeros(len(rows)), diagnostics)
 
     def _read(self, model: ScoredModel, trials: pd.DataFrame, estimator: Estimator) -> tuple[Floats, list[Diagnostic]]:

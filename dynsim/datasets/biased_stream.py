@@ -105,8 +105,8 @@ class BiasedStream(Protocol):
                 model.played[key] = self._curves(model, angles, *condition)
             neurons = slice(len(group)) if "preferred" in readout.axes else slice(len(group), None)
             table = self._table(model.played[key], neurons, angles, condition[0], model.period, estimator.method)
-            values, _, _, said = readout.read(table)
-            diagnostics += said + model.played[key].diagnostics
+            values, _, _, of_readout = readout.read(table)
+            diagnostics += of_readout + model.played[key].diagnostics
             for place, (index, test) in enumerate(group["test"].items()):
                 own = values[:, place] if "preferred" in readout.axes else values
                 estimates[index] = at_test(own, table.tests, test, model.period) if "test" in readout.axes else own

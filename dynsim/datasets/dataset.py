@@ -122,11 +122,11 @@ class DataSet:
         scale = model.period / self.protocol.period
         rows = self.conditions.copy()
         rows[[key for key, kind in self.protocol.columns.items() if kind == ANGLE]] *= scale
-        values, errors, said = self.protocol.play(model, rows, self.settings.estimator)
+        values, errors, of_protocol = self.protocol.play(model, rows, self.settings.estimator)
         if not np.isfinite(values).all():
             where = self.settings.estimator.readout.undefined_where
             raise RunError(f"row {np.argmin(np.isfinite(values)) + 1} has no value, because {where}.")
-        diagnostics = one_of_each_code(said)
+        diagnostics = one_of_each_code(of_protocol)
         if scale != 1:
             text = f"The model's period is {model.period:g}°, so angles are scaled by {scale:g}, and back."
             diagnostics.append(PROTOCOL_ADJUSTED(text, scale=scale))

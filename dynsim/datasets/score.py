@@ -171,7 +171,7 @@ def _collect(
 ) -> Score:
     cells = []
     predictions = []
-    said = dict[tuple[str, Diagnostic], list[str]]()
+    datasets_by_caveat = dict[tuple[str, Diagnostic], list[str]]()
     for scenario, experiment in models.items():
         for name, dataset in datasets.items():
             outcome = outcomes[scenario, name]
@@ -182,7 +182,7 @@ def _collect(
                 values = outcome.values + dataset.offset_for(outcome.values)
                 errors = outcome.errors
                 for caveat in outcome.diagnostics:
-                    said.setdefault((scenario, caveat), []).append(name)
+                    datasets_by_caveat.setdefault((scenario, caveat), []).append(name)
             predictions.append(dataset.given.assign(**about, predicted=values, sampling_error=errors))
     joined = pd.concat(predictions, ignore_index=True)
     last = [
@@ -192,7 +192,9 @@ def _collect(
     joined["credit"] = [datasets[name].credit for name in joined["dataset"]]
     sources: list[tuple[str, Experiment | DataSet]] = [*models.items(), *datasets.items()]
     diagnostics = [each.about(name) for name, source in sources for each in source.diagnostics]
-    diagnostics += [each.about(f"{scenario} on {', '.join(names)}") for (scenario, each), names in said.items()]
+    diagnostics += [
+        each.about(f"{scenario} on {', '.join(names)}") for (scenario, each), names in datasets_by_caveat.items()
+    ]
     return Score(pd.DataFrame(cells), joined, caveats_among(diagnostics), datasets, notes_among(diagnostics))
 
 

@@ -1,1 +1,1 @@
-"""The live page. `figures`, `widgets`, `log_box`, `page`, `notebook` and `server` need Panel, and the rest does not."""
+"""The live page. Only the files that lay it out, draw it and serve it need Panel."""

@@ -14,7 +14,7 @@ from dynsim.inference.observation import Estimate, Group, TrialModel
 
 
 class Assessment(NamedTuple):
-    """Scores are the log-likelihood's slopes in the keys, less what the nuisance parameters could take up."""
+    """Scores are the log-likelihood's derivatives in the keys, less what the nuisance parameters could take up."""
 
     deviance: float
     # Of each cluster, with each stretch of time predicted from the others.
@@ -44,10 +44,12 @@ class _GroupTerms(NamedTuple):
     held_out: Floats
 
 
-def _terms(group: Group, prediction: Floats, nuisance: Floats, slopes: Sequence[Floats], folds: int) -> _GroupTerms:
+def _terms(
+    group: Group, prediction: Floats, nuisance: Floats, derivatives: Sequence[Floats], folds: int
+) -> _GroupTerms:
     own = slice(len(nuisance))
     keys = slice(len(nuisance), None)
-    linearised = group.linearised(prediction, nuisance, slopes)
+    linearised = group.linearised(prediction, nuisance, derivatives)
     ends = np.searchsorted(group.fold, np.arange(folds + 1))
     totals = [linearised.totals(slice(ends[fold], ends[fold + 1])) for fold in range(folds)]
     scores = np.array([score for score, _ in totals], float)
@@ -55,13 +57,13 @@ def _terms(group: Group, prediction: Floats, nuisance: Floats, slopes: Sequence[
     whole = parts.sum(axis=0)
     _, curvature = group.with_prior(nuisance, scores[:, own].sum(axis=0), whole[own, own])
     # Each key's direction in the space of all parameters, with the nuisance parameters following it.
-    following = np.vstack([-np.linalg.solve(curvature, whole[own, keys]), np.eye(len(slopes))])
+    following = np.vstack([-np.linalg.solve(curvature, whole[own, keys]), np.eye(len(derivatives))])
 
     # One Newton step from the full fit leads to the fit without a stretch: `steps` @ (1, δ).
     rest = whole - parts
-    steps = np.zeros((folds, len(whole), 1 + len(slopes)))
+    steps = np.zeros((folds, len(whole), 1 + len(derivatives)))
     steps[:, own] = -np.linalg.solve(curvature - parts[:, own, own], np.dstack([scores[:, own], rest[:, own, keys]]))
-    steps[:, keys, 1:] = np.eye(len(slopes))
+    steps[:, keys, 1:] = np.eye(len(derivatives))
     through = rest[:, keys] @ steps
     moved = parts @ steps
     deviance = np.bincount(group.fold, group.deviances(prediction, nuisance), folds)
@@ -80,15 +82,15 @@ def _terms(group: Group, prediction: Floats, nuisance: Floats, slopes: Sequence[
     )
 
 
-def assess(observation: TrialModel, estimate: Estimate, slopes: Sequence[Floats]) -> Assessment:
-    """`slopes` has the prediction's derivative in each key."""
+def assess(observation: TrialModel, estimate: Estimate, derivatives: Sequence[Floats]) -> Assessment:
+    """`derivatives` has the prediction's derivative in each key."""
     each = [
-        _terms(group, estimate.prediction, nuisance, slopes, observation.folds)
+        _terms(group, estimate.prediction, nuisance, derivatives, observation.folds)
         for group, nuisance in zip(observation.groups, estimate.nuisance, strict=True)
     ]
     terms = _GroupTerms(*map(np.array, zip(*each, strict=True)))
-    # A prior of one unit keeps an undetermined key within reach of its slopes.
-    information_without = terms.information_without.sum(axis=0) + np.eye(len(slopes))
+    # A prior of one unit keeps an undetermined key within reach of its derivatives.
+    information_without = terms.information_without.sum(axis=0) + np.eye(len(derivatives))
     key_steps = np.linalg.solve(information_without, terms.gradient_without.sum(axis=0)[:, :, None])[:, :, 0]
     steps = np.column_stack([np.ones(observation.folds), key_steps])
     held_out = np.einsum("fi,gfij,fj->gf", steps, terms.held_out, steps)

@@ -80,8 +80,8 @@ class Group(ABC):
         """−2 × the log-likelihood of each observation, up to a constant."""
 
     @abstractmethod
-    def linearised(self, prediction: Floats, nuisance: Floats, slopes: Sequence[Floats] = ()) -> Linearised:
-        """`slopes` has the derivative of the prediction in each key, and each adds a row."""
+    def linearised(self, prediction: Floats, nuisance: Floats, derivatives: Sequence[Floats] = ()) -> Linearised:
+        """`derivatives` has the derivative of the prediction in each key, and each adds a row."""
 
     def cost(self, prediction: Floats, nuisance: Floats) -> float:
         """What the search minimises: the deviance, and the prior's penalty."""
@@ -208,7 +208,7 @@ class TrialModel(ObservationModel, ABC):
 
     @abstractmethod
     def describe(self, estimates: Mapping[str, Estimate], best: str) -> tuple[dict[str, Any], list[Diagnostic]]:
-        """The further fields of `result_type`, and any doubts. `estimates` are in the order of the ranking."""
+        """The further fields of `result_type`, and any caveats. `estimates` are in the order of the ranking."""
 
     def tested_part(self, change: Floats) -> Floats:
         """The part of a change in the prediction that counts as evidence in the test against no adaptation."""

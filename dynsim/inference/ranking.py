@@ -55,7 +55,7 @@ def without_noise(experiment: Experiment) -> Experiment:
 def _outcome(
     observation: TrialModel, candidate: Candidate, search: Search, optimum: Optimum, z: Floats | None
 ) -> _Outcome:
-    assessment = assess(observation, optimum.estimate, optimum.slopes)
+    assessment = assess(observation, optimum.estimate, optimum.derivatives)
     if z is not None and p_value_of(z) > LEVEL:
         return _undetermined(candidate, optimum.estimate, assessment, z)
     uncertainty = clustered_uncertainty(assessment.information, assessment.interval_scores)
@@ -186,9 +186,9 @@ def rank(
     verdict = _verdict(ranking, p_value, observation.adapts_text)
     best = next(outcome for outcome in order if outcome.candidate.given)
     estimates = {outcome.candidate.name: outcome.estimate for outcome in order}
-    fields, doubts = observation.describe(estimates, best.candidate.name)
+    fields, fit_diagnostics = observation.describe(estimates, best.candidate.name)
 
-    diagnostics = [*experiments[0].diagnostics, *observation.diagnostics, *doubts]
+    diagnostics = [*experiments[0].diagnostics, *observation.diagnostics, *fit_diagnostics]
     if not adapts:
         diagnostics.append(codes.NO_ADAPTATION_FOUND(verdict, p_value=p_value))
     elif not (ranking["p_value"] <= LEVEL).any():

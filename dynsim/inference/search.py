@@ -20,15 +20,15 @@ from dynsim.runs.assembly.experiment import Experiment
 
 # Each thread holds a simulation in memory.
 _MOST_THREADS = 4
-# Slopes are simulated anew once a key has moved by this many finite-difference steps.
+# Derivatives are simulated anew once a key has moved by this many finite-difference steps.
 _STALE_AFTER = 5
 
 
 class Optimum(NamedTuple):
-    """Where a search ended. `slopes` has the prediction's derivative in each key there."""
+    """Where a search ended. `derivatives` has the prediction's derivative in each key there."""
 
     estimate: Estimate
-    slopes: list[Floats]
+    derivatives: list[Floats]
     converged: bool
     # The cost that a further step promised to save.
     remaining: float = 0.0
@@ -86,30 +86,30 @@ class Search:
         fits = [group.fit(prediction, start) for group, start in zip(groups, starts, strict=True)]
         return Estimate(position, prediction, [nuisance for nuisance, _ in fits], sum(cost for _, cost in fits))
 
-    def slopes(self, estimate: Estimate, moving: Sequence[int]) -> list[Floats]:
+    def derivatives(self, estimate: Estimate, moving: Sequence[int]) -> list[Floats]:
         """By finite differences. A key whose step is refused is tried on the other side."""
         size = self.observation.key_step
         axes = np.eye(len(self.keys))
         steps = [size if estimate.position[index] + size <= self.keys.bounds[1, index] else -size for index in moving]
         found = self.predictions([estimate.position + step * axes[i] for i, step in zip(moving, steps, strict=True)])
-        slopes = []
+        derivatives = []
         for index, step, prediction in zip(moving, steps, found, strict=True):
             if isinstance(prediction, DynsimError):
                 step = -step
                 (prediction,) = self.predictions([estimate.position + step * axes[index]])
             if isinstance(prediction, DynsimError):
                 raise InputError(f"{self.keys[index].key}: it cannot be varied here ({prediction}) Give other bounds.")
-            slopes.append((prediction - estimate.prediction) / step)
-        return slopes
+            derivatives.append((prediction - estimate.prediction) / step)
+        return derivatives
 
-    def _quadratic(self, estimate: Estimate, slopes: list[Floats]) -> _Quadratic:
-        gradient = np.zeros(len(slopes))
-        information = np.zeros((len(slopes), len(slopes)))
+    def _quadratic(self, estimate: Estimate, derivatives: list[Floats]) -> _Quadratic:
+        gradient = np.zeros(len(derivatives))
+        information = np.zeros((len(derivatives), len(derivatives)))
         moves = []
         for group, nuisance in zip(self.observation.groups, estimate.nuisance, strict=True):
             own = slice(len(nuisance))
             keys = slice(len(nuisance), None)
-            score, whole = group.linearised(estimate.prediction, nuisance, slopes).totals()
+            score, whole = group.linearised(estimate.prediction, nuisance, derivatives).totals()
             own_gradient, curvature = group.with_prior(nuisance, score[own], whole[own, own])
             move = -np.linalg.solve(curvature, whole[own, keys])
             gradient += score[keys] + own_gradient @ move
@@ -130,9 +130,9 @@ class Search:
         moving = [index for index in range(len(self.keys)) if index != fixed]
         if not moving:
             return Optimum(estimate, [], True)
-        slopes = self.slopes(estimate, moving)
-        slopes_taken_at = estimate.position
-        quadratic = self._quadratic(estimate, slopes)
+        derivatives = self.derivatives(estimate, moving)
+        derivatives_taken_at = estimate.position
+        quadratic = self._quadratic(estimate, derivatives)
         radius = 1.0
         for _ in range(rounds):
             enough = tolerance or self.observation.tolerance(estimate)
@@ -140,7 +140,7 @@ class Search:
             step = self._step(quadratic, room, enough)
             promised = 2 * step @ quadratic.gradient - step @ quadratic.information @ step
             if promised < enough or np.abs(step).max() < self.observation.key_step / 100:
-                return Optimum(estimate, slopes, True, promised)
+                return Optimum(estimate, derivatives, True, promised)
             position = estimate.position.copy()
             position[moving] += step
             starts = [own + move @ step for own, move in zip(estimate.nuisance, quadratic.moves, strict=True)]
@@ -155,8 +155,8 @@ class Search:
                 radius = min(2 * radius, 1.5)
             if gained > 0:
                 estimate = trial
-                if np.abs(position - slopes_taken_at).max() > _STALE_AFTER * self.observation.key_step:
-                    slopes = self.slopes(estimate, moving)
-                    slopes_taken_at = position
-                quadratic = self._quadratic(estimate, slopes)
-        return Optimum(estimate, slopes, False)
+                if np.abs(position - derivatives_taken_at).max() > _STALE_AFTER * self.observation.key_step:
+                    derivatives = self.derivatives(estimate, moving)
+                    derivatives_taken_at = position
+                quadratic = self._quadratic(estimate, derivatives)
+        return Optimum(estimate, derivatives, False)

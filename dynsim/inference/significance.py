@@ -60,8 +60,8 @@ def _trial_positions(candidate: Candidate) -> list[Floats]:
 def _z_scores(observation: TrialModel, null: Optimum, predictions: Sequence[Floats]) -> Floats:
     """The z towards each prediction, (1 + FLIPS, prediction): first of the data, and then by chance."""
     directions = [observation.tested_part(prediction - null.estimate.prediction) for prediction in predictions]
-    assessment = assess(observation, null.estimate, [*null.slopes, *directions])
-    static = len(null.slopes)
+    assessment = assess(observation, null.estimate, [*null.derivatives, *directions])
+    static = len(null.derivatives)
     information = assessment.information
     # What the null's own keys could take up is no evidence.
     inverse, _ = invert(information[:static, :static], 1e-7)

@@ -22,7 +22,7 @@ RATES = 1
     DRIVE,  # that, as the mechanisms leave it
     POWERED,  # f(θ) times the circuit's power of c
     OFFSET,  # what the mechanisms take off the summed input, less any injected current
-    CUE,  # what the rule is told: a target, or what the stimulus should decode to
+    RULE_INPUT,  # what the rule is told: a target, or what the stimulus should decode to
     BASELINE,  # g₀
     MASS,  # the share of all neurons that each node stands for
     CONTRAST,  # in its first place, the sum of the contrasts shown

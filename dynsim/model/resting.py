@@ -43,9 +43,9 @@ class _Averaged:
         self.mean = flashes.probabilities @ drives
         self.moment = (drives.T * flashes.probabilities) @ drives
         self.right = objective.baseline.copy()
-        if (cues := model.rule.cues(objective)) is not None:
+        if (rule_inputs := model.rule.rule_inputs(objective)) is not None:
             indices, shares = grid_neighbours(flashes.orientations, objective.stimuli, model.network.period)
-            told = flashes.contrast * np.einsum("sk,skn->sn", shares, cues[indices])
+            told = flashes.contrast * np.einsum("sk,skn->sn", shares, rule_inputs[indices])
             self.right += self.duty * flashes.probabilities @ (drives * told)
 
     def matrix(self, gains: Floats) -> Floats:

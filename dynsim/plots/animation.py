@@ -7,7 +7,7 @@ import numpy as np
 from dynsim.analysis.assumptions import state_diagnostics
 from dynsim.analysis.block_roles import block_before
 from dynsim.analysis.settled import SettledResponses
-from dynsim.analysis.states import last_tick, recorded_ticks, refusal
+from dynsim.analysis.states import last_tick, recorded_ticks, replay_error
 from dynsim.base.angles import even_grid
 from dynsim.base.clock import SECOND
 from dynsim.base.diagnostics import Diagnostic
@@ -61,7 +61,7 @@ def animate(run: Run, path: StrPath, *, frames: int = 90, baseline: float | str 
     if not (isinstance(frames, int | np.integer) and 2 <= frames <= _MOST_FRAMES):
         raise InputError(f"frames: {frames!r} is not allowed. Give a whole number from 2 to {_MOST_FRAMES:,}.")
     period = experiment.period
-    if refusal(run):
+    if replay_error(run):
         available = recorded_ticks(run)
         ticks = available[spread_rows(0, len(run), frames)]
     else:

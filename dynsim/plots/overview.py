@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dynsim.analysis.states import last_tick, recorded_ticks, refusal
+from dynsim.analysis.states import last_tick, recorded_ticks, replay_error
 from dynsim.base.angles import even_grid, nearest
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import SECOND
@@ -112,7 +112,7 @@ def _made(run: Run, always_replay: bool) -> Overview:
     if not always_replay:
         # The user's own code is not run for a figure, as long as the recording will do.
         recording_suffices = {"rates", "gains"} <= set(run.variables)
-        if not experiment.inputs.functions.all_loaded and (recording_suffices or refusal(run)):
+        if not experiment.inputs.functions.all_loaded and (recording_suffices or replay_error(run)):
             return _from_recording(run)
         if is_large(experiment):
             return _from_recording(run)

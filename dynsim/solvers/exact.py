@@ -10,7 +10,7 @@ from dynsim.model.variables import RATE_INTEGRAL, Rows
 from dynsim.solvers.depression import Depressions
 from dynsim.solvers.propagators import PROPAGATORS, Forcing
 from dynsim.solvers.scratch import Scratch
-from dynsim.solvers.segments import Given, Lookup, Pace, Segments, Stretch
+from dynsim.solvers.segments import Given, Lookup, Segments, StepHistory, Stretch
 
 # Gains this close to their target have arrived; rounding would otherwise hold them just off it.
 _SETTLED = 1e-14
@@ -22,7 +22,7 @@ _MOST_DEPRESSIONS = 3
 def _relax(
     start: Floats,
     gains: Floats,
-    cues: Lookup,
+    rule_inputs: Lookup,
     drives: Lookup,
     remaining: Floats,
     span: int,
@@ -36,7 +36,7 @@ def _relax(
         if s % span == 0:
             for i in range(len(gains)):
                 gains[i] = start[i]
-        targets = cues.table[cues.choice[s]]
+        targets = rule_inputs.table[rule_inputs.choice[s]]
         at = place[s]
         if at >= 0:
             tuning = drives.table[drives.choice[s]]
@@ -98,17 +98,19 @@ class Exact:
         if any(part.synapse is not None for part in model.mechanisms):
             self.depressions = Depressions(model, rows, slack)
 
-    def describe(self, pace: Pace, duration: int) -> str:
-        return f"exact ({pace.steps:,} closed-form steps, one a segment; {self.propagator.name})"
+    def describe(self, step_history: StepHistory, duration: int) -> str:
+        return f"exact ({step_history.steps:,} closed-form steps, one a segment; {self.propagator.name})"
 
-    def advance(self, state: Floats, pace: Pace, peaks: Floats, segments: Segments, given: Given) -> Stretch:
+    def advance(
+        self, state: Floats, step_history: StepHistory, peaks: Floats, segments: Segments, given: Given
+    ) -> Stretch:
         states = np.empty((len(state), segments.kept, state.shape[1]))
         forcing = self._forcing(state, segments, given, states)
         self.propagator.propagate(state, forcing, segments, states)
         if RATE_INTEGRAL in self.rows.first:
             integral = self.rows.first[RATE_INTEGRAL]
             states[integral] = state[integral] + self._integrals(state, forcing, segments, states)
-        return Stretch(states, pace._replace(steps=pace.steps + len(segments.row)))
+        return Stretch(states, step_history._replace(steps=step_history.steps + len(segments.row)))
 
     def _forcing(self, state: Floats, segments: Segments, given: Given, states: Floats) -> Forcing:
         """The circuit's input. On the way, the gains and depressions are written into `states`."""
@@ -117,7 +119,7 @@ class Exact:
         driven = segments.contrast.any(axis=1) | (given.current is not None)
         place = np.where(driven, np.cumsum(driven) - 1, -1)
         drives = segments.summed(self.model.objective.drives_at(segments.orientations))
-        cues = given.cues or Lookup(state[GAINS][None].copy(), np.zeros(count, np.int64), np.ones(count))
+        rule_inputs = given.rule_inputs or Lookup(state[GAINS][None].copy(), np.zeros(count, np.int64), np.ones(count))
         fades = np.array([0, 1 / self.model.gain_tau])
         if self.depressions:
             shared = self.depressions.rates_for(drives)
@@ -125,7 +127,7 @@ class Exact:
         terms = self.scratch("terms", len(fades), int(driven.sum()), nodes)
         remaining = np.exp(-segments.seconds / self.model.gain_tau)[segments.lengths[1]]
         course = (remaining, segments.span, place, segments.row)
-        _relax(state[GAINS], np.empty(nodes), cues, drives, *course, terms, states[GAINS])
+        _relax(state[GAINS], np.empty(nodes), rule_inputs, drives, *course, terms, states[GAINS])
         if self.depressions:
             self.depressions.apply(shared, state, drives, segments, place, terms, states)
         return Forcing(fades, terms, place, None if given.current is None else given.current.vectors())
@@ -140,8 +142,8 @@ class Exact:
 
         seconds = segments.durations[forcing.place >= 0]
         fades = forcing.fades[1:, None]
-        areas = np.vstack([seconds, -np.expm1(-fades * seconds) / fades])
-        supplied = accumulated(np.einsum("ks,ksn->sn", areas, forcing.terms, order="C"))
+        fade_integrals = np.vstack([seconds, -np.expm1(-fades * seconds) / fades])
+        supplied = accumulated(np.einsum("ks,ksn->sn", fade_integrals, forcing.terms, order="C"))
         charge = 0.0 if forcing.current is None else accumulated(forcing.current * seconds[:, None])
         layers = self.propagator.layers
         return self.propagator.integrals(supplied, charge, states[layers] - state[layers, None])

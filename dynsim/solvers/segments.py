@@ -104,14 +104,14 @@ def multiples(period: int, start: int, stop: int) -> Ints:
 class Given(NamedTuple):
     """What the solver is told of each segment, besides the stimulus."""
 
-    cues: Lookup | None = None
+    rule_inputs: Lookup | None = None
     # (cell, 2, node): the noise on the rates and its own τ·d/dt; and each segment's cell.
     noise: tuple[Floats, Ints] | None = None
     # An injected current on the nodes. It joins the summed input, where fatigue is taken off.
     current: Lookup | None = None
 
 
-class Pace(NamedTuple):
+class StepHistory(NamedTuple):
     """What a stepped solver carries from chunk to chunk."""
 
     step: float = 0.0
@@ -125,5 +125,5 @@ class Failure(NamedTuple):
 
 class Stretch(NamedTuple):
     states: Floats  # (row of the state, kept row, node)
-    pace: Pace
+    step_history: StepHistory
     failure: Failure | None = None

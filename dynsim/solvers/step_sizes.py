@@ -46,8 +46,8 @@ def step_tolerance(model: Model, method: Method) -> float:
     tolerance = 1.5e-6 if model.network.weights.symmetric else 3e-7 * damping
     loops = [part for part in model.parts[1:] if part.reads_rates]
     if loops:
-        pace = sum(part.coupling(model.objective) / _quickest(part, model) for part in loops)
-        tolerance /= max(2.0, (40 * model.tau * pace) ** 0.7)
+        loop_rate = sum(part.coupling(model.objective) / _quickest(part, model) for part in loops)
+        tolerance /= max(2.0, (40 * model.tau * loop_rate) ** 0.7)
     return max(min(tolerance, cap, method.loosest), 1e-12)
 
 

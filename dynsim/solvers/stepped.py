@@ -17,7 +17,7 @@ from dynsim.model.variables import RATE_INTEGRAL, Rows
 from dynsim.solvers import stepping
 from dynsim.solvers.methods.method import Method
 from dynsim.solvers.methods.runge_kutta import RungeKutta, Scheme
-from dynsim.solvers.segments import Failure, Given, Lookup, Pace, Segments, Stretch
+from dynsim.solvers.segments import Failure, Given, Lookup, Segments, StepHistory, Stretch
 from dynsim.solvers.step_sizes import fastest, step_tolerance
 
 # A run has diverged once gains or rates are this many times the size that their inputs explain.
@@ -118,11 +118,11 @@ class Stepped:
             weights=np.zeros(_WEIGHTS),
         )
 
-    def describe(self, pace: Pace, duration: int) -> str:
+    def describe(self, step_history: StepHistory, duration: int) -> str:
         if not self.method.adaptive:
-            return f"{self.method.name} (dt = {format_time(self.step or 0)}; {pace.steps:,} steps)"
-        mean = format_time(duration / max(pace.steps, 1), 3)
-        return f"{self.method.name} (adaptive step, mean dt = {mean}; {pace.steps:,} steps)"
+            return f"{self.method.name} (dt = {format_time(self.step or 0)}; {step_history.steps:,} steps)"
+        mean = format_time(duration / max(step_history.steps, 1), 3)
+        return f"{self.method.name} (adaptive step, mean dt = {mean}; {step_history.steps:,} steps)"
 
     def _scheme(self, segments: Segments) -> Scheme | stepping.Control:
         control = stepping.Control(self.tolerance, self.longest, self.quickest)
@@ -152,7 +152,7 @@ class Stepped:
             seconds=segments.durations,
             shown=shown,
             powered=shown if power == 1 else segments.summed(drives, power),
-            cues=given.cues or Lookup(drives, np.zeros(count, np.int64), np.zeros(count)),
+            rule_inputs=given.rule_inputs or Lookup(drives, np.zeros(count, np.int64), np.zeros(count)),
             current=given.current or _NO_CURRENT,
             contrast=segments.contrast.sum(axis=1),
             row=segments.row,
@@ -174,7 +174,9 @@ class Stepped:
             np.maximum(self.equations.ceilings, raised, out=self.equations.ceilings)
         self.work.peaks[:] = self._by_piece(np.maximum(peaks, floor), np.inf)
 
-    def advance(self, state: Floats, pace: Pace, peaks: Floats, segments: Segments, given: Given) -> Stretch:
+    def advance(
+        self, state: Floats, step_history: StepHistory, peaks: Floats, segments: Segments, given: Given
+    ) -> Stretch:
         nodes = state.shape[1]
         self._set_scales(peaks, segments, given)
         # Idle neurons have no drive, and the gain of the last real one.
@@ -183,16 +185,16 @@ class Stepped:
         start[GAINS, nodes:] = state[GAINS, -1]
         states = np.empty((len(state), segments.kept, nodes))
         problem = (self.setups, self.equations, self._inputs(segments, given), self._scheme(segments))
-        arguments = (*problem, self.work, start, float(pace.step or self.longest / 10), states)
+        arguments = (*problem, self.work, start, float(step_history.step or self.longest / 10), states)
         if self._loop is None:
             self._loop = compiled_for(self.method.integrate, SIGNATURE, len(self.kernels), *arguments)
         outcome = self._loop(self.kernels, *arguments)
-        pace = Pace(outcome.step, pace.steps + outcome.taken)
+        step_history = StepHistory(outcome.step, step_history.steps + outcome.taken)
         if outcome.status == stepping.DONE:
-            return Stretch(states, pace)
+            return Stretch(states, step_history)
         time = segments.edges[outcome.segment % segments.span] / SECOND + outcome.elapsed
         finished = int(segments.row[: outcome.segment].max(initial=-1)) + 1
-        return Stretch(states[:, :finished], pace, Failure(time, self._cause(outcome.status)))
+        return Stretch(states[:, :finished], step_history, Failure(time, self._cause(outcome.status)))
 
     def _cause(self, status: int) -> str:
         model = self.model

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from dynsim.base.arrays import Floats, Ints
 from dynsim.compiled.jit import TINY, inlined, inner
 from dynsim.compiled.simd import LANES, load, spread, store
-from dynsim.model.parts import CONTRAST, CUE, DRIVE, GAINS, OFFSET, POWERED, RATES, SHOWN
+from dynsim.model.parts import CONTRAST, DRIVE, GAINS, OFFSET, POWERED, RATES, RULE_INPUT, SHOWN
 from dynsim.solvers.segments import Lookup
 
 DONE, DIVERGED, GAIN_AT_ZERO, STALLED = range(4)
@@ -37,7 +37,7 @@ class SegmentInputs(NamedTuple):
     seconds: Floats
     shown: Lookup
     powered: Lookup
-    cues: Lookup
+    rule_inputs: Lookup
     current: Lookup  # with no segments if there is none
     contrast: Floats
     row: Ints
@@ -105,13 +105,13 @@ def begin_segment(inputs: SegmentInputs, s: int, start: Floats, work: Work) -> N
         work.scratch[_NO_EFFECT] = 0.0
     _look_up(inputs.shown, s, 1.0, signals[SHOWN])
     _look_up(inputs.powered, s, 1.0, signals[POWERED])
-    _look_up(inputs.cues, s, 1.0, signals[CUE])
+    _look_up(inputs.rule_inputs, s, 1.0, signals[RULE_INPUT])
     if len(inputs.current.choice) > 0:
         _look_up(inputs.current, s, -1.0, work.scratch[_NO_EFFECT])
     copy(signals[SHOWN], signals[DRIVE])
     copy(work.scratch[_NO_EFFECT], signals[OFFSET])
-    size = inputs.cues.table.shape[1]
-    signals[CUE, size:] = signals[CUE, size - 1]
+    size = inputs.rule_inputs.table.shape[1]
+    signals[RULE_INPUT, size:] = signals[RULE_INPUT, size - 1]
     signals[CONTRAST, 0] = inputs.contrast[s]
 
 

@@ -90,10 +90,12 @@ def across_seeds(courses: Sequence[PlainCourse], shape: str) -> MeanCourse:
     fits = [TimeConstant(**fit) for fit in first["fits"]]
     diagnostics: list[Diagnostic] = []
     for course in courses:  # any one seed may have gone wrong, but each code is given for the first that has it
-        said = {each.code for each in diagnostics}
+        known_codes = {each.code for each in diagnostics}
         # What is said of one seed's fits does not hold for those of the mean.
         of_its_fits = fit_diagnostics([TimeConstant(**fit) for fit in course["fits"]])
-        diagnostics += [each for each in course["diagnostics"] if each.code not in said and each not in of_its_fits]
+        diagnostics += [
+            each for each in course["diagnostics"] if each.code not in known_codes and each not in of_its_fits
+        ]
     if len(courses) > 1:
         fits = fit_phases([(fit.phase, fit.start, fit.stop) for fit in fits], time, values, shape)
     return MeanCourse({"time": time} | band(values), fits, diagnostics + fit_diagnostics(fits))

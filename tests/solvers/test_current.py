@@ -8,7 +8,7 @@ from dynsim.model.parts import GAINS, RATES
 from dynsim.model.variables import RATE_INTEGRAL, Rows
 from dynsim.runs.api import prepare
 from dynsim.solvers.plan import Plan
-from dynsim.solvers.segments import Given, Lookup, Pace, Segments
+from dynsim.solvers.segments import Given, Lookup, Segments, StepHistory
 from tests.reference import Reference, relative_error
 from tests.scenarios import block, scenario
 
@@ -41,7 +41,7 @@ def reference_course(settings, contrast, currents):
     for seconds, angle, model.current in zip(np.diff(EDGES) / 1e9, ANGLES[STIMULUS], currents, strict=True):
         inputs = (contrast * model.drive(angle), None, None, None, "frozen")
         size = np.abs(currents).max()
-        state = solve_ivp(model.slopes, (0, seconds), state, "DOP853", args=inputs, rtol=1e-11, atol=1e-13 * size)
+        state = solve_ivp(model.derivatives, (0, seconds), state, "DOP853", args=inputs, rtol=1e-11, atol=1e-13 * size)
         state = state.y[:, -1]
         yield state[model.N : 2 * model.N], state[3 * model.N : 4 * model.N]
 
@@ -64,11 +64,11 @@ def test_a_current_joins_the_summed_input(name, contrast, size):
     current = Lookup(table, np.array([1, 1, 0, 2, 0, 2, 2, 1]), np.array([1, 1, 1, 1, 1, -0.5, 0, 2]))
     peaks = np.abs(state).max(axis=1)[[rows.first[variable.name] for variable in rows.variables]]
 
-    stretch = solver.advance(state, Pace(), peaks, segments, Given(current=current))
+    stretch = solver.advance(state, StepHistory(), peaks, segments, Given(current=current))
 
     rates, integrals = map(np.array, zip(*reference_course(settings, contrast, current.vectors()[4:]), strict=True))
     assert stretch.failure is None
     assert relative_error(stretch.states[RATES, 4:], rates) < 1e-6
     assert relative_error(stretch.states[rows.first[RATE_INTEGRAL], 4:], integrals) < 1e-6
     if contrast == 0:
-        assert not solver.advance(state, Pace(), peaks, segments, Given()).states[RATES].any()
+        assert not solver.advance(state, StepHistory(), peaks, segments, Given()).states[RATES].any()

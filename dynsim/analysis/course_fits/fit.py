@@ -58,7 +58,7 @@ def _problems(shape: Shape, logs: Floats, halves: Floats, elapsed: Floats, miss:
     return "; ".join(problem for problem, found in problems.items() if found)
 
 
-def _fit_shape(blank: TimeConstant, name: str, elapsed: Floats, courses: Floats) -> TimeConstant:
+def _fit_shape(unfitted: TimeConstant, name: str, elapsed: Floats, courses: Floats) -> TimeConstant:
     shape = FORMS[name]
     values = courses.mean(axis=0)
     logs = shape.search(elapsed, values)
@@ -87,7 +87,7 @@ def _fit_shape(blank: TimeConstant, name: str, elapsed: Floats, courses: Floats)
     miss = max(np.sqrt(max(np.mean(part[1:] * part[:-1]), 0)) for part in (residuals, residuals[:early]))
     flag = _problems(shape, logs, halves, elapsed, miss / max(abs(levels[1:].sum()), np.ptp(values - residuals)))
     caveat = _SLOW if len(courses) == 1 and noise.slower_than(found["tau"] / 2) else ""
-    return replace(blank, shape=name, flag=flag, score=noise.score(shape.size), caveat=caveat, **found)
+    return replace(unfitted, shape=name, flag=flag, score=noise.score(shape.size), caveat=caveat, **found)
 
 
 def _fit_phase(phase: str, start: float, stop: float, time: Floats, courses: Floats, shape: str) -> TimeConstant:
@@ -96,13 +96,13 @@ def _fit_phase(phase: str, start: float, stop: float, time: Floats, courses: Flo
     elapsed = time[inside] - start
     values = courses[:, inside].mean(axis=0)
     asked = list(FORMS) if shape == "best" else [shape]
-    blank = TimeConstant(phase, start, stop, shape=asked[0], seeds=len(courses))
+    unfitted = TimeConstant(phase, start, stop, shape=asked[0], seeds=len(courses))
     names = [name for name in asked if len(elapsed) >= 2 * FORMS[name].size]
     if not names:
-        return replace(blank, flag="too few samples")
+        return replace(unfitted, flag="too few samples")
     if np.ptp(values) <= 1e-9 * max(np.abs(values).max(), 1e-3):
-        return replace(blank, initial=float(values[0]), final=float(values[-1]), flag="no change")
-    fits = [_fit_shape(blank, name, elapsed, courses[:, inside]) for name in names]
+        return replace(unfitted, initial=float(values[0]), final=float(values[-1]), flag="no change")
+    fits = [_fit_shape(unfitted, name, elapsed, courses[:, inside]) for name in names]
     fits = [fit for fit in fits if not fit.exponent > _STEEPEST] or fits
     fit, *rivals = sorted(fits, key=lambda fit: fit.score)
     half, caveat = half_time(phase, start, stop, time, courses.mean(axis=0))

@@ -39,10 +39,10 @@ class Shape:
         return levels, values - design @ levels
 
     def jacobian(self, logs: Floats, levels: Floats, elapsed: Floats) -> Floats:
-        """The curve's slopes along the levels, then along the logs."""
+        """The curve's derivatives along the levels, then along the logs."""
         steps = 1e-5 * np.eye(len(logs))
-        slopes = [(self.design(logs + h, elapsed) - self.design(logs - h, elapsed)) @ levels / 2e-5 for h in steps]
-        return np.column_stack([self.design(logs, elapsed), *slopes])
+        derivatives = [(self.design(logs + h, elapsed) - self.design(logs - h, elapsed)) @ levels / 2e-5 for h in steps]
+        return np.column_stack([self.design(logs, elapsed), *derivatives])
 
     def bounds(self, elapsed: Floats) -> Floats:
         """The least and the greatest of each log, as two rows."""

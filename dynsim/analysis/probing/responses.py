@@ -19,7 +19,7 @@ from dynsim.analysis.readouts import READOUTS, ReadoutResult, ResponseTable
 from dynsim.analysis.readouts.estimators import require_curve
 from dynsim.analysis.readouts.table import probabilities_at
 from dynsim.analysis.settling import batch_time, too_short_to_settle, waiting_time
-from dynsim.analysis.settling.long_run import under
+from dynsim.analysis.settling.long_run import under_long_block
 from dynsim.analysis.settling.uniform_stream import adapting_model, template_block, uniform_stream
 from dynsim.analysis.states import tick_at
 from dynsim.base.angles import nearest
@@ -129,7 +129,7 @@ class Prober:
         stream = uniform_stream(self.experiment, template, "control")
         wait = waiting_time(model) + 4 * stream.interval
         seconds = wait + _BATCHES * max(batch_time(model), _FEWEST_STIMULI * stream.interval)
-        long = under(model, stream.block, seconds)
+        long = under_long_block(model, stream.block, seconds)
         if long.stream.count == 0:
             return self._at_rest(model, turn), []
         moments = balanced_moments(long, 0, round(wait * SECOND), round(seconds * SECOND), _BATCHES, _MOMENTS)
@@ -142,8 +142,8 @@ class Prober:
             f"error of {error:.1%} of its largest rate."
         )
         diagnostics = [TIME_AVERAGE(text, relative_error=error)]
-        amiss = state_diagnostics(long, brief_tests.state_at(int(moments[-1, -1])))
-        diagnostics += [each.about("The uniform control") for each in amiss]
+        of_state = state_diagnostics(long, brief_tests.state_at(int(moments[-1, -1])))
+        diagnostics += [each.about("The uniform control") for each in of_state]
         if self.experiment.stream.trains[template].is_uniform:
             diagnostics += [
                 each.about("The uniform control") for each in too_short_to_settle(self.experiment, template)

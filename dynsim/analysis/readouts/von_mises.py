@@ -54,7 +54,7 @@ def _residuals(phases: Floats, curves: Floats, values: Floats) -> Floats:
     return offset + amplitude * _shape(phases - centre, kappa) - curves
 
 
-def _slopes(phases: Floats, values: Floats) -> Floats:
+def _jacobian(phases: Floats, values: Floats) -> Floats:
     """(curve, test, parameter)."""
     _, amplitude, centre, kappa = values.T[:, :, None]
     x = phases - centre
@@ -73,12 +73,12 @@ def _refined(phases: Floats, curves: Floats, values: Floats) -> Floats:
         now = values[todo]
         wanted = curves[todo]
         residuals = _residuals(phases, wanted, now)
-        slopes = _slopes(phases, now)
-        push = np.einsum("ct,ct->c", slopes[:, :, 3], residuals)
-        slopes[((now[:, 3] <= _FLATTEST) & (push > 0)) | ((now[:, 3] >= _SHARPEST) & (push < 0)), :, 3] = 0
-        normal = slopes.swapaxes(1, 2) @ slopes
+        jacobian = _jacobian(phases, now)
+        push = np.einsum("ct,ct->c", jacobian[:, :, 3], residuals)
+        jacobian[((now[:, 3] <= _FLATTEST) & (push > 0)) | ((now[:, 3] >= _SHARPEST) & (push < 0)), :, 3] = 0
+        normal = jacobian.swapaxes(1, 2) @ jacobian
         normal += np.eye(4) * (damping[todo, None, None] * normal + 1e-14)
-        trial = now - np.linalg.solve(normal, slopes.swapaxes(1, 2) @ residuals[:, :, None])[:, :, 0]
+        trial = now - np.linalg.solve(normal, jacobian.swapaxes(1, 2) @ residuals[:, :, None])[:, :, 0]
         trial[:, 3] = trial[:, 3].clip(_FLATTEST, _SHARPEST)
         better = (_residuals(phases, wanted, trial) ** 2).sum(axis=1) <= (residuals**2).sum(axis=1)
         better &= trial[:, 1] > 0

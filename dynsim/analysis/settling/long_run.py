@@ -84,7 +84,9 @@ def _is_too_long(experiment: Experiment, seconds: float) -> bool:
     return seconds * SECOND > LONGEST or steps > _MOST_STEPS or steps * size > _MOST_WORK
 
 
-def under(experiment: Experiment, block: BlockOfLength, seconds: float, changes: Overrides = None) -> Experiment:
+def under_long_block(
+    experiment: Experiment, block: BlockOfLength, seconds: float, changes: Overrides = None
+) -> Experiment:
     """The same model under one long block, on the default solver, and with any other `changes`."""
     plain: dict[str, Any] = {"block": [block(seconds)], "record": {}, "solver": {}}
     if experiment.scenario.adaptation.start == "adapted":  # the long block does that work
@@ -130,7 +132,7 @@ def fixed_point(experiment: Experiment, block: BlockOfLength) -> RestingState:
     if _is_too_long(experiment, 20 * slowest):
         return no_rest(experiment, "the run that would find it is too long")
     seconds = min(_PATIENCE * slowest, LONGEST / SECOND)
-    long = under(experiment, block, seconds)
+    long = under_long_block(experiment, block, seconds)
     return _once(experiment, long, partial(_run_until_still, long, _ticks(_spread(_PATIENCE) * seconds / _PATIENCE)))
 
 
@@ -217,7 +219,7 @@ def time_average(experiment: Experiment, block: BlockOfLength, interval: float, 
         if _is_too_long(experiment, seconds):
             return no_rest(experiment, f"a time average would take a run of {seconds:,.0f} s, which is too long")
         try:
-            long = under(experiment, block, seconds, {"solver": {"tolerance": _AVERAGE_TOLERANCE}})
+            long = under_long_block(experiment, block, seconds, {"solver": {"tolerance": _AVERAGE_TOLERANCE}})
             means = _once(experiment, long, partial(_batch_means, long, left_out, batch))
         except RunError as failure:
             return _failed(experiment, failure)

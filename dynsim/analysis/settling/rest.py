@@ -8,7 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.analysis.settling.long_run import RestingState, fixed_point, lengthened, no_rest, time_average, under
+from dynsim.analysis.settling.long_run import (
+    RestingState,
+    fixed_point,
+    lengthened,
+    no_rest,
+    time_average,
+    under_long_block,
+)
 from dynsim.analysis.settling.times import estimates_ensemble, follows_target, is_frozen
 from dynsim.analysis.settling.uniform_stream import UniformStream
 from dynsim.analysis.states import held_by_model, state_at
@@ -119,7 +126,7 @@ def uniform_rest(model: Experiment, train: Train, stream: UniformStream, whole_b
     if is_frozen(model) and only_gains_adapt(model):
         if model.scenario.adaptation.start == "rest":
             return RestingState({"gains": model.objective.baseline})
-        return RestingState(state_at(under(model, lengthened(_BLANK), 1), 0))
+        return RestingState(state_at(under_long_block(model, lengthened(_BLANK), 1), 0))
     closed_form = _rest_at_optimum(model, _uniform_moment(model, train, stream, whole_blocks))
     if not closed_form and stream.as_flashes:
         closed_form = _rest_under_flashes(model, _train_of(model, stream.as_flashes, SECOND))

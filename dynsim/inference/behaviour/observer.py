@@ -126,11 +126,11 @@ class Observer(Group):
     def deviances(self, prediction: Floats, nuisance: Floats) -> Floats:
         return self.task.deviances(self.trials, self.percepts(prediction, nuisance))
 
-    def linearised(self, prediction: Floats, nuisance: Floats, slopes: Sequence[Floats] = ()) -> Linearised:
+    def linearised(self, prediction: Floats, nuisance: Floats, derivatives: Sequence[Floats] = ()) -> Linearised:
         rows, residuals = self.task.linearised(self.trials, self.percepts(prediction, nuisance))
         by_shift = rows[0]
         by_design = self._design.T[:, None, :] * by_shift
-        by_key = [slope[None, None, self.place] * by_shift for slope in slopes]
+        by_key = [derivative[None, None, self.place] * by_shift for derivative in derivatives]
         scale = self.dispersion**-0.5
         return Linearised(scale * np.concatenate([by_design, rows[1:], *by_key]), scale * residuals)
 

@@ -126,8 +126,8 @@ def _in_own_units(fitter: _Fitter, plain: _Solution) -> _Solution:
 def _parameters(fitter: _Fitter, solution: _Solution) -> tuple[pd.DataFrame, list[Diagnostic]]:
     data = solution.model.data
     estimate = solution.optimum.estimate
-    slopes = fitter.search(solution.model).slopes(estimate, range(len(fitter.keys)))
-    jacobian, residuals = solution.model.linearised(estimate.prediction, np.empty(0), slopes)
+    derivatives = fitter.search(solution.model).derivatives(estimate, range(len(fitter.keys)))
+    jacobian, residuals = solution.model.linearised(estimate.prediction, np.empty(0), derivatives)
     # Rows with an sd share one factor, so that only the ratios of their sds matter.
     reweighted = np.isnan(data.sd)
     absorbed = np.zeros(len(residuals))
@@ -193,14 +193,14 @@ def fit_targets(
     if holdout:
         predictions["left_out"] = fitter.left_out(data)
     residual = data.observed - solution.expected
-    parameters, doubts = _parameters(fitter, solution)
+    parameters, fit_diagnostics = _parameters(fitter, solution)
     fitted = experiment.changed(keys.settings(solution.optimum.estimate.position))
     diagnostics = [
         *experiment.diagnostics,
         *(_coded(caveat) for target in data.targets for caveat in target.caveats(fitted)),
         *_scales(solution),
         *_misfits(data, residual),
-        *doubts,
+        *fit_diagnostics,
     ]
     if not solution.optimum.converged:
         diagnostics.append(UNCONVERGED)

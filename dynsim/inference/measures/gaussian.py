@@ -129,12 +129,16 @@ class GaussianModel(ObservationModel, Group):
         sd = self.noise_sd(residuals)
         return ((residuals / sd) ** 2 + np.where(np.isnan(self.data.sd), 2 * np.log(sd), 0))[self.used]
 
-    def linearised(self, prediction: Floats, nuisance: Floats, slopes: Sequence[Floats] = ()) -> Linearised:
+    def linearised(self, prediction: Floats, nuisance: Floats, derivatives: Sequence[Floats] = ()) -> Linearised:
         expected = self.expected(prediction)
         residuals = self.data.observed - expected
         sd = self.noise_sd(residuals)
-        rows = [(self.expected(prediction + _KEY_STEP * slope) - expected) / _KEY_STEP for slope in slopes]
-        return Linearised((np.reshape(rows, (len(slopes), len(sd))) / sd)[:, self.used], (residuals / sd)[self.used])
+        rows = [
+            (self.expected(prediction + _KEY_STEP * derivative) - expected) / _KEY_STEP for derivative in derivatives
+        ]
+        return Linearised(
+            (np.reshape(rows, (len(derivatives), len(sd))) / sd)[:, self.used], (residuals / sd)[self.used]
+        )
 
     def tolerance(self, estimate: Estimate) -> float:
         """A share of the sum of squares, as only the ratios of the sds are taken on trust."""

@@ -101,39 +101,39 @@ class UnitsModel(TrialModel):
         expected = {name: self._expected(estimate) for name, estimate in estimates.items()}
         units = unit_table(self.groups, estimates[best].nuisance, expected[best])
         tuning, history = pooled(self.recording, self.groups, estimates[best].nuisance, expected)
-        return {"units": units, "tuning": tuning, "history": history}, [*self._doubts(units), self._time_scales]
+        return {"units": units, "tuning": tuning, "history": history}, [*self._caveats(units), self._time_scales]
 
-    def _doubts(self, units: pd.DataFrame) -> list[Diagnostic]:
-        doubts = []
+    def _caveats(self, units: pd.DataFrame) -> list[Diagnostic]:
+        caveats = []
         if not responsive(self.groups):
             text = "The units do not follow the stimuli. Check that spikes and log are of one session and one clock."
-            doubts.append(codes.UNITS_UNRESPONSIVE(text))
+            caveats.append(codes.UNITS_UNRESPONSIVE(text))
         if self.recording.counted and units["dispersion"].median() > 1.2:
             ratio = float(units["dispersion"].median())
             text = f"Counts vary {ratio:.2g} times as much as Poisson counts. The test and intervals allow for that."
-            doubts.append(codes.OVERDISPERSED(text, dispersion=ratio))
+            caveats.append(codes.OVERDISPERSED(text, dispersion=ratio))
         late = units["unit"][~units["latency"].between(EARLIEST + 1e-3, LATEST - 1e-3)].tolist()
         if len(late) > len(units) / 4:
             text = f"The latency is at a bound, −40 or 180 ms, so check the clock of these units: {listing(late)}."
-            doubts.append(codes.LATENCY_AT_BOUND(text, units=late))
+            caveats.append(codes.LATENCY_AT_BOUND(text, units=late))
         if self.predictor.missed > 0.05:
             text = (
                 f"Units are taken as neurons of a smooth, even ring, which misses {self.predictor.missed:.0%} of this "
                 "network's tuned response."
             )
-            doubts.append(codes.MODEL_IDEALISED(text, missed=self.predictor.missed))
+            caveats.append(codes.MODEL_IDEALISED(text, missed=self.predictor.missed))
         width = float(np.median(units["fwhm"]))
         if not 1 / _WIDTH_RATIO < width / self.predictor.fwhm < _WIDTH_RATIO:
             text = (
                 f"The units' tuning curves are {width:.0f}° wide (median), and the model's {self.predictor.fwhm:.0f}°. "
                 "That biases the strength of adaptation. Set network.tuning_fwhm so that they agree."
             )
-            doubts.append(codes.TUNING_DIFFERS(text, units_fwhm=width, model_fwhm=self.predictor.fwhm))
+            caveats.append(codes.TUNING_DIFFERS(text, units_fwhm=width, model_fwhm=self.predictor.fwhm))
         events = self.recording.events
         if (events.onset[1:] < np.maximum.accumulate(events.offset)[:-1]).any():
             text = "Stimuli overlap. A unit's own tuning is to the strongest, and the model stands in for the others."
-            doubts.append(codes.MODEL_IDEALISED(text))
-        return doubts
+            caveats.append(codes.MODEL_IDEALISED(text))
+        return caveats
 
     @cached_property
     def _time_scales(self) -> Diagnostic:

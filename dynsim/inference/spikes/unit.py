@@ -43,12 +43,12 @@ _DECAY_STEP = 1e-4
 
 
 def delay_weights(latency: float, blur: float) -> Floats:
-    """A Gaussian over `DELAYS`, and its slopes in the latency and in the logarithm of its width."""
+    """A Gaussian over `DELAYS`, and its derivatives in the latency and in the logarithm of its width."""
     away = (DELAYS / SECOND - latency) / blur
     weights = np.exp(-(away**2) / 2) * (np.abs(away) < 7)
     weights /= weights.sum()
-    slopes = [weights * (term - weights @ term) for term in (away / blur, away**2)]
-    return np.array([weights, *slopes])
+    derivatives = [weights * (term - weights @ term) for term in (away / blur, away**2)]
+    return np.array([weights, *derivatives])
 
 
 def decayed(rates: Floats, seconds: Floats, decay: float) -> Floats:
@@ -73,7 +73,7 @@ class _Tuning(NamedTuple):
 
 
 class _Rates(NamedTuple):
-    """The rate in each piece, and the parts of it that its slopes need."""
+    """The rate in each piece, and the parts of it that its derivatives need."""
 
     total: Floats
     tuning: _Tuning
@@ -122,13 +122,13 @@ class Unit(Group):
     def first_guess(self, prediction: Floats) -> Floats:
         return self.alone
 
-    def _history(self, prediction: Floats | None, angle: float, slope: bool = False) -> Floats:
-        """The model's two parts at a preferred angle, or their slopes in it, (2, piece)."""
+    def _history(self, prediction: Floats | None, angle: float, derivative: bool = False) -> Floats:
+        """The model's two parts at a preferred angle, or their derivatives in it, (2, piece)."""
         if prediction is None:
             return np.zeros((2, len(self.design.stimulus)))
         spacing = 2 * np.pi / history.ANGLES
         below, way = divmod(angle / spacing, 1)
-        powers = np.array([0, 1, 2 * way, 3 * way**2]) / spacing if slope else way ** np.arange(4)
+        powers = np.array([0, 1, 2 * way, 3 * way**2]) / spacing if derivative else way ** np.arange(4)
         neighbours = (int(below) + np.arange(-1, 3)) % history.ANGLES
         return (powers @ _CUBIC).astype(np.float32) @ prediction[:, neighbours, self.design.pieces]
 
@@ -161,12 +161,12 @@ class Unit(Group):
         total += tuning.depth * (level * reach * adaptation + own[PERSISTENCE] * own[SCALE] * persistence)
         return _Rates(total, tuning, tuned, height, level, driven, reach, adaptation, persistence)
 
-    def _tuning_slopes(self, own: Floats, rates: _Rates) -> tuple[Floats, Floats]:
+    def _tuning_derivatives(self, own: Floats, rates: _Rates) -> tuple[Floats, Floats]:
         """Those of the rate in ANGLE, SHARPNESS and the harmonics, and in the terms of contrast; (parameter, piece)."""
         design = self.design
         tuning = rates.tuning
 
-        def log_slopes(angles: Floats, terms: Floats) -> Floats:
+        def log_derivatives(angles: Floats, terms: Floats) -> Floats:
             away = angles - own[ANGLE]
             return np.vstack([np.exp(own[SHARPNESS]) * np.array([np.sin(away), np.cos(away) - 1]), terms])
 
@@ -177,23 +177,25 @@ class Unit(Group):
         per_log_curve = (rates.height + per_driven) * rates.tuned
         per_log_floor = -per_driven * tuning.floor[design.stimulus]
         per_log_extremes = [per_log_floor - per_depth * tuning.extremes[0], per_depth * tuning.extremes[1]]
-        shape = log_slopes(design.angles, design.shape_terms).take(design.stimulus, axis=1) * per_log_curve
-        shape += log_slopes(design.ring[tuning.places], design.ring_terms[:, tuning.places]) @ per_log_extremes
+        shape = log_derivatives(design.angles, design.shape_terms).take(design.stimulus, axis=1) * per_log_curve
+        shape += log_derivatives(design.ring[tuning.places], design.ring_terms[:, tuning.places]) @ per_log_extremes
         return shape, design.contrast_terms.take(design.stimulus, axis=1) * (per_log_curve + per_log_floor)
 
-    def _rate_slopes(self, prediction: Floats | None, own: Floats, rates: _Rates, slopes: Sequence[Floats]) -> Floats:
+    def _rate_derivatives(
+        self, prediction: Floats | None, own: Floats, rates: _Rates, derivatives: Sequence[Floats]
+    ) -> Floats:
         """(parameter, piece): in the parameters before OFFSET, the tuning terms, both time courses, and the keys."""
         design = self.design
         depth = rates.tuning.depth
         per_adaptation = depth * rates.level * rates.reach
         per_persistence = depth * own[PERSISTENCE] * own[SCALE]
         per_level = depth * rates.reach * rates.adaptation
-        shape, contrast = self._tuning_slopes(own, rates)
-        turned = self._history(prediction, own[ANGLE], slope=True)
+        shape, contrast = self._tuning_derivatives(own, rates)
+        turned = self._history(prediction, own[ANGLE], derivative=True)
         phases = len(design.phase_showing)
         courses = OFFSET + len(design.shape_terms) + len(design.contrast_terms)
 
-        rows = np.zeros((courses + 2 * phases + len(slopes), len(rates.total)))
+        rows = np.zeros((courses + 2 * phases + len(derivatives), len(rates.total)))
         rows[[ANGLE, SHARPNESS]] = shape[:2]
         rows[ANGLE] += per_adaptation * turned[history.ADAPTATION] + per_persistence * turned[history.PERSISTENCE]
         rows[SCALE] = design.showing * rates.tuned + per_level + depth * own[PERSISTENCE] * rates.persistence
@@ -203,8 +205,8 @@ class Unit(Group):
         pieces = np.arange(len(rates.total))
         rows[courses + design.phase, pieces] = rates.tuned + design.showing * per_level
         rows[courses + phases + design.phase, pieces] = 1
-        for row, slope in zip(rows[courses + 2 * phases :], slopes, strict=True):
-            adaptation, persistence = self._history(slope, own[ANGLE])
+        for row, derivative in zip(rows[courses + 2 * phases :], derivatives, strict=True):
+            adaptation, persistence = self._history(derivative, own[ANGLE])
             row[:] = per_adaptation * adaptation + per_persistence * persistence
         return rows
 
@@ -239,16 +241,18 @@ class Unit(Group):
         mean = np.maximum(mean, 1e-300)
         return 2 * (self.values * np.log(np.maximum(self.values, 1) / mean) - self.values + mean)
 
-    def linearised(self, prediction: Floats | None, nuisance: Floats, slopes: Sequence[Floats] = ()) -> Linearised:
+    def linearised(self, prediction: Floats | None, nuisance: Floats, derivatives: Sequence[Floats] = ()) -> Linearised:
         design = self.design
         rates = self._rates(prediction, nuisance)
         signal = self._through_indicator(rates.total, nuisance[DECAY])
-        by_piece = self._through_indicator(self._rate_slopes(prediction, nuisance, rates, slopes).T, nuisance[DECAY])
+        by_piece = self._through_indicator(
+            self._rate_derivatives(prediction, nuisance, rates, derivatives).T, nuisance[DECAY]
+        )
         weights = delay_weights(nuisance[LATENCY], np.exp(nuisance[BLUR]))
         to_windows, per_latency, per_blur = map(design.overlaps.matrix, weights)
         rate, gain, gained = self._drifted(nuisance, (to_windows @ signal)[self.rows])
 
-        rows = np.zeros((len(nuisance) + len(slopes), len(rate)))
+        rows = np.zeros((len(nuisance) + len(derivatives), len(rate)))
         places = np.r_[:OFFSET, design.shape.start : design.untuned_course.stop, len(nuisance) : len(rows)]
         rows[places] = (to_windows @ by_piece)[self.rows].T
         rows[LATENCY] = (per_latency @ signal)[self.rows]

@@ -6,7 +6,7 @@ from dynsim.base.arrays import Floats
 from dynsim.compiled.jit import kernel
 from dynsim.compiled.operators import apply, dense
 from dynsim.model.objective import Objective
-from dynsim.model.parts import BASELINE, CUE, DRIVE, GAINS, RATES, Setup, Stage
+from dynsim.model.parts import BASELINE, DRIVE, GAINS, RATES, RULE_INPUT, Setup, Stage
 from dynsim.model.rules.rule import Rule
 from dynsim.model.weights import require_dense
 
@@ -16,7 +16,7 @@ def _derivatives(state: Floats, signals: Floats, setup: Setup, out: Floats) -> N
     change = out[GAINS]
     apply(setup.operator, state[RATES], change)
     for i in range(len(change)):
-        change[i] = -signals[DRIVE, i] * (change[i] - signals[CUE, i]) - (state[GAINS, i] - signals[BASELINE, i])
+        change[i] = -signals[DRIVE, i] * (change[i] - signals[RULE_INPUT, i]) - (state[GAINS, i] - signals[BASELINE, i])
 
 
 class Gradient(Rule):
@@ -26,7 +26,7 @@ class Gradient(Rule):
     def derivatives(self, objective: Objective) -> Stage:
         return Stage(_derivatives, operator=dense(self.feedback(objective)))
 
-    def cues(self, objective: Objective) -> Floats:
+    def rule_inputs(self, objective: Objective) -> Floats:
         return objective.costs.reconstruction * objective.readout / (self.gamma(objective) * objective.masses)
 
     def feedback(self, objective: Objective) -> Floats:

@@ -3,14 +3,14 @@
 from dynsim.base.arrays import Floats
 from dynsim.compiled.jit import kernel
 from dynsim.model.objective import Objective
-from dynsim.model.parts import CUE, GAINS, Setup, Stage
+from dynsim.model.parts import GAINS, RULE_INPUT, Setup, Stage
 from dynsim.model.rules.rule import Rule
 
 
 @kernel
 def _derivatives(state: Floats, signals: Floats, setup: Setup, out: Floats) -> None:
     for i in range(state.shape[1]):
-        out[GAINS, i] = signals[CUE, i] - state[GAINS, i]
+        out[GAINS, i] = signals[RULE_INPUT, i] - state[GAINS, i]
 
 
 class Relax(Rule):

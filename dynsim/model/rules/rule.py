@@ -11,10 +11,10 @@ from dynsim.scenario.tables import AdaptationSettings
 
 
 class Rule(Part):
-    # Whether the cue is the optimum g*(p̂).
+    # Whether its input is the optimum g*(p̂).
     follows_target: ClassVar[bool] = False
     needs_objective: ClassVar[bool] = False
-    # Whether it has the form τ_g dg/dt = −f∘(Br − cue) − (g − g₀).
+    # Whether it has the form τ_g dg/dt = −f∘(Br − input) − (g − g₀).
     closed_form_rest: ClassVar[bool] = False
     reads_rates = True
 
@@ -41,8 +41,8 @@ class Rule(Part):
         if self.reads_rates:
             self.obstacle = f"the {self.name} rule"
 
-    def cues(self, objective: Objective) -> Floats | None:
-        """The cue for each grid stimulus at unit contrast, (K, N), where the stimulus sets it."""
+    def rule_inputs(self, objective: Objective) -> Floats | None:
+        """Its input for each grid stimulus at unit contrast, (K, N), where the stimulus sets it."""
         return None
 
     def feedback(self, objective: Objective) -> Floats:

@@ -99,7 +99,7 @@ class Engine:
         return self._solvers[nodes]
 
     def describe(self, state: State) -> str:
-        return self.plan.describe(self.solver_on(state.nodes).describe(state.pace, state.time), state.nodes)
+        return self.plan.describe(self.solver_on(state.nodes).describe(state.step_history, state.time), state.nodes)
 
     @property
     def fewest_nodes(self) -> int:
@@ -194,8 +194,10 @@ class Engine:
 
         variables = self._moved(state, resolution)
         rows = self.rows_on(resolution.nodes)
-        stretch = self.solver_on(resolution.nodes).advance(variables, state.pace, state.peaks, segments, Given(**given))
-        (states, pace, failure), sizes = _finite_part(stretch, segments, rows)
+        stretch = self.solver_on(resolution.nodes).advance(
+            variables, state.step_history, state.peaks, segments, Given(**given)
+        )
+        (states, step_history, failure), sizes = _finite_part(stretch, segments, rows)
         peaks = np.maximum(state.peaks, sizes)
         for variable, peak in zip(rows.variables, peaks, strict=True):
             resolution.check_tail(states[rows.of(variable.name)], peak)
@@ -204,7 +206,7 @@ class Engine:
             first_of_each_branch = np.arange(0, segments.kept, segments.kept // segments.branches)
             states = np.insert(states, first_of_each_branch, variables[:, None], 1)
         ticks = segments.each(state.origin + shown.ticks)[: states.shape[1]]
-        after = replace(state, rows=state.rows + len(ticks), pace=pace)
+        after = replace(state, rows=state.rows + len(ticks), step_history=step_history)
         if failure:
             failure = failure._replace(time=failure.time + state.origin / SECOND)
         else:
@@ -228,4 +230,4 @@ def _finite_part(stretch: Stretch, segments: Segments, rows: Rows) -> tuple[Stre
     row = int(np.argmin(np.isfinite(stretch.states).all(axis=(0, 2))))
     cause = "the run diverged: gains or rates stopped being finite numbers. Check the sizes of W, F and g₀."
     failure = Failure(segments.each(segments.edges[1:])[segments.row >= 0][row] / SECOND, cause)
-    return _finite_part(Stretch(stretch.states[:, :row], stretch.pace, failure), segments, rows)
+    return _finite_part(Stretch(stretch.states[:, :row], stretch.step_history, failure), segments, rows)

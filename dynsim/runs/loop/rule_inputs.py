@@ -21,7 +21,7 @@ from dynsim.solvers.targets import Targets
 from dynsim.stimuli.trains import Train, require_few_stimuli
 
 
-class StimulusCues(Source):
+class DecodingTargets(Source):
     """What the stimulus should decode to, for a rule that asks."""
 
     def __init__(self, experiment: Experiment) -> None:
@@ -31,9 +31,9 @@ class StimulusCues(Source):
 
     def _table(self, resolution: Resolution) -> Floats | None:
         if resolution.nodes not in self._tables:
-            table = self.rule.cues(resolution.objective)
+            table = self.rule.rule_inputs(resolution.objective)
             if table is not None:
-                resolution.optimum(self.objective.uniform)  # the cues come from the decoder, which this checks
+                resolution.optimum(self.objective.uniform)  # these inputs come from the decoder, which this checks
             self._tables[resolution.nodes] = table
         return self._tables[resolution.nodes]
 
@@ -47,7 +47,7 @@ class StimulusCues(Source):
             return Supply()
         segments = shown.segments
         indices, shares = grid_neighbours(segments.orientations, self.objective.stimuli, self.objective.network.period)
-        return Supply({"cues": segments.summed(np.einsum("sk,skn->sn", shares, table[indices], order="C"))})
+        return Supply({"rule_inputs": segments.summed(np.einsum("sk,skn->sn", shares, table[indices], order="C"))})
 
 
 class KnownTargets(Source):
@@ -91,7 +91,7 @@ class KnownTargets(Source):
             targets = [self._target(train) for train in shown.trains]
             choice = shown.segments.each(shown.train_of_segment)
         table = np.array([resolution.taking(target) for target in targets])
-        return Supply({"cues": Lookup(table, choice, np.ones(choice.size))})
+        return Supply({"rule_inputs": Lookup(table, choice, np.ones(choice.size))})
 
 
 class _ChunkTargets(NamedTuple):
@@ -188,8 +188,8 @@ class EstimatedTargets(StimulusMemory):
     def over(self, state: State, shown: Presentation, resolution: Resolution) -> Supply:
         self.prepare(state, shown)
         histograms, table, choice, carried = self._prepared[shown]
-        cues = Lookup(resolution.taking(table), choice, np.ones(len(choice)))
-        return Supply({"cues": cues}, carried, self.samples(histograms, shown))
+        rule_inputs = Lookup(resolution.taking(table), choice, np.ones(len(choice)))
+        return Supply({"rule_inputs": rule_inputs}, carried, self.samples(histograms, shown))
 
 
 def rule_sources(experiment: Experiment, resolutions: Resolutions) -> tuple[StimulusMemory, list[Source]]:
@@ -199,5 +199,5 @@ def rule_sources(experiment: Experiment, resolutions: Resolutions) -> tuple[Stim
         targets = EstimatedTargets(experiment, resolutions)
         return targets, [targets]
     memory = StimulusMemory(experiment)
-    cues = KnownTargets(experiment, resolutions) if follows_target else StimulusCues(experiment)
-    return memory, [cues, memory]
+    rule_inputs = KnownTargets(experiment, resolutions) if follows_target else DecodingTargets(experiment)
+    return memory, [rule_inputs, memory]

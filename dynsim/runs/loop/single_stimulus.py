@@ -224,5 +224,5 @@ class SingleStimulus:
 
         variables[-1] += work[1] @ self.modes
         peaks = self._checked_peaks(variables, state.peaks)
-        after = State(state.time + ticks, state.rows, variables, peaks, state.pace, carried, state.origin)
+        after = State(state.time + ticks, state.rows, variables, peaks, state.step_history, carried, state.origin)
         return after, known, work[1] * (SECOND / ticks) @ self.to_neurons

@@ -10,7 +10,7 @@ from dynsim.model.variables import RATE_INTEGRAL, STIMULUS
 from dynsim.runs.loop.engine import Engine, largest_sizes
 from dynsim.runs.loop.resolution import Resolution
 from dynsim.runs.loop.state import EARLIER_INTEGRAL, Snapshot, State
-from dynsim.solvers.segments import Pace
+from dynsim.solvers.segments import StepHistory
 
 
 def snapshot_of(engine: Engine, state: State) -> Snapshot:
@@ -73,8 +73,10 @@ def _state_on(engine: Engine, snapshot: Snapshot, resolution: Resolution) -> Sta
         else:
             variables[rows.of(name)] = resolution.holding(values, peak)
     peaks = np.maximum(peaks, largest_sizes(variables[:, None], rows))
-    pace = Pace(steps=snapshot.state.pace.steps)
-    return replace(snapshot.state, variables=variables, peaks=peaks, pace=pace, carried=snapshot.carried)
+    step_history = StepHistory(steps=snapshot.state.step_history.steps)
+    return replace(
+        snapshot.state, variables=variables, peaks=peaks, step_history=step_history, carried=snapshot.carried
+    )
 
 
 def restarted(engine: Engine, state: State, at_rest: State) -> State:
@@ -84,5 +86,7 @@ def restarted(engine: Engine, state: State, at_rest: State) -> State:
     carried = at_rest.carried | carried
     if engine.integrals:
         carried[EARLIER_INTEGRAL] = before.values[RATE_INTEGRAL]
-    pace = Pace(steps=state.pace.steps)
-    return replace(at_rest, time=state.time, origin=state.time, rows=state.rows, pace=pace, carried=carried)
+    step_history = StepHistory(steps=state.step_history.steps)
+    return replace(
+        at_rest, time=state.time, origin=state.time, rows=state.rows, step_history=step_history, carried=carried
+    )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from dynsim.base.arrays import Floats
-from dynsim.solvers.segments import Pace
+from dynsim.solvers.segments import StepHistory
 
 # Among what is carried: ∫r dt on all neurons up to the last change of the model, since when the solver counts anew.
 EARLIER_INTEGRAL = "earlier_integral"
@@ -17,7 +17,7 @@ class State:
     rows: int  # samples handed out so far
     variables: Floats  # (row, node), laid out by `Rows`, on the basis in use
     peaks: Floats  # the largest size of each variable so far
-    pace: Pace = field(default_factory=Pace)
+    step_history: StepHistory = field(default_factory=StepHistory)
     carried: dict[str, Floats] = field(default_factory=dict)  # by the sources, and by the count of spikes
     origin: int = 0  # when the session began; the clocks of refreshes and noise count from here
 

@@ -11,7 +11,7 @@ from dynsim.base.errors import InputError
 from dynsim.base.files import atomic
 from dynsim.runs.loop.state import State
 from dynsim.runs.storage import version_1
-from dynsim.solvers.segments import Pace
+from dynsim.solvers.segments import StepHistory
 
 
 def checkpoint_path(path: Path) -> Path:
@@ -19,7 +19,7 @@ def checkpoint_path(path: Path) -> Path:
 
 
 def save_checkpoint(path: Path, state: State, run_id: str, scenario: str) -> None:
-    clock = {"time": state.time, "rows": state.rows, "pace": state.pace, "origin": state.origin}
+    clock = {"time": state.time, "rows": state.rows, "pace": state.step_history, "origin": state.origin}
     arrays: dict[str, Any] = {"variables": state.variables, "peaks": state.peaks, **state.carried}
     with atomic(checkpoint_path(path)) as scratch:
         np.savez(scratch, about=json.dumps({"state": clock, "run_id": run_id, "scenario": scenario}), **arrays)
@@ -36,7 +36,7 @@ def load_checkpoint(path: Path, run_id: str) -> tuple[State, str] | None:
         peaks = arrays.pop("peaks")
         carried = version_1.carried(arrays, clock["generators"]) if "generators" in clock else arrays
         state = State(
-            clock["time"], clock["rows"], variables, peaks, Pace(*clock["pace"]), carried, clock.get("origin", 0)
+            clock["time"], clock["rows"], variables, peaks, StepHistory(*clock["pace"]), carried, clock.get("origin", 0)
         )
         return (state, about["scenario"]) if about["run_id"] == run_id else None
     except FileNotFoundError:
