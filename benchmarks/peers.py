@@ -40,7 +40,7 @@ def _equations(model: Reference, xp):
         ) if circuit == "ring" else rates
 
     def derivatives(y, drive, cue):
-        (gains, rates) = shown(y)
+        gains, rates = shown(y)
         change = {}
         summed = 0.0
         raw = drive
@@ -117,7 +117,7 @@ def diffrax_flash(model: Reference, steps=4, tolerance=3e-7):
     xp = jax.numpy
     solver = diffrax.Tsit5()
     h = FLASH / steps
-    (start, derivatives, shown) = _equations(model, xp)
+    start, derivatives, shown = _equations(model, xp)
     drives = xp.asarray(model.F.T.copy())
     term = diffrax.ODETerm(lambda t, y, inputs: derivatives(y, *inputs))
     cue_of, first = _cue_rule(model, xp, lambda a, b, x: jax.scipy.sparse.linalg.cg(a, b, x, tol=tolerance)[0])
@@ -152,7 +152,7 @@ def _loop(model: Reference, flashes, advance):
     def solve(apply, right, guess):
         return cg(LinearOperator((model.N, model.N), apply, dtype=float), right, guess, rtol=3e-7)[0]
 
-    (start, derivatives, _) = _equations(model, np)
+    start, derivatives, _ = _equations(model, np)
     drives = model.F.T.copy()
     (cue_of, first) = _cue_rule(model, np, solve)
 

@@ -28,7 +28,7 @@ def _control_groups() -> Iterator[tuple[str, Path]]:
             own["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
     for line in (_PROCESS / "mountinfo").read_text("utf-8", "replace").splitlines():
         mount, _, system = line.partition(" - ")
-        (root, folder) = mount.split()[3:5]
+        root, folder = mount.split()[3:5]
         version = system.split()[0]
         if version in own and (version == "cgroup2" or "memory" in system.split()[-1].split(",")):
             # A container may see its own group as the mount's top.

@@ -157,6 +157,17 @@ def is_dataset(source: Any) -> bool:
     return Path(source).suffix.lower() == ".toml" or (source in shipped_datasets() and not Path(source).is_file())
 
 
+def _out_of_range(key: str, values: pd.Series) -> pd.Series:
+    """Only the errors and the ends of an interval may be missing."""
+    if key == "sem":
+        return values < 0
+    if key in ("low", "high"):
+        return pd.Series(False, values.index)
+    if key in ("contrast", "adapter_contrast", "probability"):
+        return ~values.between(0, 1)
+    return values.isna()
+
+
 def _given(path: Path, settings: DataSetSettings, protocol: Protocol) -> tuple[pd.DataFrame, list[Diagnostic]]:
     kinds = {**protocol.columns, **_DATA}
     for key in settings.columns:
@@ -173,9 +184,7 @@ def _given(path: Path, settings: DataSetSettings, protocol: Protocol) -> tuple[p
     for key, values in given.items():
         if key in protocol.model_fields_set:
             raise InputError(f"protocol.{key}: it is a column of the table too. Keep one.")
-        bad = values.isna() & (key not in ("sem", "low", "high"))
-        bad |= ~values.between(0, 1) & (key in ("contrast", "adapter_contrast", "probability"))
-        bad |= (values < 0) & (key == "sem")
+        bad = _out_of_range(key, values)
         if bad.any():
             row = bad.argmax()
             raise InputError(f"table: {key} is {values[row]:g} in row {row + 1} of the data. Give a number in range.")
@@ -186,8 +195,9 @@ def _given(path: Path, settings: DataSetSettings, protocol: Protocol) -> tuple[p
     diagnostics = []
     if unused and not settings.columns:
         diagnostics.append(DATA_COLUMNS_UNUSED(f"These columns are not used: {listing(unused)}.", columns=unused))
-    for key in (key for key in given if kinds[key] == ANGLE):
-        diagnostics += angle_cautions(f"column {key!r}", given[key].to_numpy(), protocol.period)
+    for key in given:
+        if kinds[key] == ANGLE:
+            diagnostics += angle_cautions(f"column {key!r}", given[key].to_numpy(), protocol.period)
     return given, diagnostics
 
 

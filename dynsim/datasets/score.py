@@ -40,7 +40,9 @@ _MARKS = {
 
 
 def _shown(error: float) -> str:
-    return "-" if np.isnan(error) else f"{error:.2f}" if error >= 0.1 else f"{error:.3f}"
+    if np.isnan(error):
+        return "-"
+    return f"{error:.2f}" if error >= 0.1 else f"{error:.3f}"
 
 
 @dataclass(frozen=True)

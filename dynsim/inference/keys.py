@@ -85,9 +85,9 @@ class FreeKeys(tuple[FreeKey, ...]):
 
     @property
     def bounds(self) -> Floats:
-        return np.array([[key.position(key.low) for key in self], [key.position(key.high) for key in self]]).reshape(
-            2, -1
-        )
+        low = [key.position(key.low) for key in self]
+        high = [key.position(key.high) for key in self]
+        return np.array([low, high])
 
     def settings(self, position: Floats) -> dict[str, Any]:
         return {key.key: key.setting(key.value(value)) for key, value in zip(self, position, strict=True)}

@@ -89,7 +89,7 @@ class Objective:
         """The singular vectors and values of the responses at the baseline gains: (N, rank), (rank,), (rank, K)."""
         if self.refusal:
             raise InputError(self.refusal)
-        (across, inner) = np.linalg.qr(self.drive_factors[0])
+        across, inner = np.linalg.qr(self.drive_factors[0])
         roots = np.sqrt(self.masses)
         require_memory(32 * len(inner) * self.network.size, "network: a decoder", "Use fewer neurons")
         left, values, right = np.linalg.svd((inner @ self.amplified(self.baseline) * roots).T, False)
@@ -108,7 +108,7 @@ class Objective:
     @cached_property
     def decoder_factors(self) -> tuple[Floats, Floats]:
         """D as a product of (N, rank) and (rank, K)."""
-        (left, _, right) = self.response_modes
+        left, _, right = self.response_modes
         weights = self.decoder_weights(self.costs.cutoff)
         kept = np.flatnonzero(weights)
         return left[:, kept] * weights[kept], right[kept]

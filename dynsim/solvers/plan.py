@@ -33,7 +33,9 @@ class Plan:
         self.obstacle = obstacle_to(model, noisy)
         # Otherwise the rates are a fixed linear filter, and noise is simply added to them.
         self.noise_acts = noisy and any(part.reads_rates for part in model.parts)
-        rough = [part.obstacle or part.name for part in model.parts if not part.coarsens] + ["noise"] * self.noise_acts
+        rough = [part.obstacle or part.name for part in model.parts if not part.coarsens]
+        if self.noise_acts:
+            rough.append("noise")
         self.coarsens = not rough
         self._rough = next(iter(rough), None)
         quickest = _quickest_method(model) if self.obstacle else None

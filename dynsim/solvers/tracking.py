@@ -172,8 +172,9 @@ def _track(
                 _update(system, tiles, leak, new, memory, matrices[memory], pulls[memory])
                 for i in range(size):
                     vectors[1, i] += pulls[memory, i]
-                for i in range(len(total) if memories > 1 else 0):
-                    total[i] = matrices[memory, i] + (total[i] if memory else 0.0)
+                if memories > 1:
+                    for i in range(len(total)):
+                        total[i] = matrices[memory, i] + (total[i] if memory else 0.0)
             _refine(total, system.gamma, limit, vectors)
             for i in range(out.shape[2]):
                 out[branch, refresh, i] = vectors[0, i]

@@ -5,13 +5,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from dynsim.inference.keys import FreeKey, FreeKeys
 from dynsim.inference.profiles import profiled_ends
 
 
 class BentRidge:
     """A search whose cost is y² + 100 (x − y²)². So y lies within ±2, and x is then as large as 4."""
 
-    keys = type("Keys", (list,), {"bounds": np.array([[-10.0, -10], [10, 10]])})("xy")
+    keys = FreeKeys(FreeKey(name, 0, -10, 10, is_time=False, logarithmic=False) for name in "xy")
 
     def predict(self, position):
         return position

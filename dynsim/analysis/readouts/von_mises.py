@@ -84,7 +84,8 @@ def _refined(phases: Floats, curves: Floats, values: Floats) -> Floats:
         better &= trial[:, 1] > 0
         values[todo[better]] = trial[better]
         damping[todo] = np.maximum(damping[todo] * np.where(better, 0.1, 10), 1e-10)
-        if not len(todo := todo[np.abs(trial - now).max(axis=1) > 1e-10]):
+        todo = todo[np.abs(trial - now).max(axis=1) > 1e-10]
+        if len(todo) == 0:
             break
     return values
 

@@ -123,6 +123,19 @@ def _filled(given: pd.DataFrame, control: str | None) -> tuple[pd.DataFrame, lis
     return table, [codes.CONDITION_ASSUMED(text, columns=missing)]
 
 
+def _rows_of(name: str, table: pd.DataFrame, protocol: list[str]) -> pd.DataFrame:
+    """The rows that have a value of one measure, each with the columns of its protocol."""
+    sd = table.get(f"{name}_sd", table.get(f"{name}_sem", np.nan))
+    rows = table[protocol].assign(measure=name, observed=table[name], sd=sd).dropna(subset="observed")
+    conditions = [key for key in protocol if key not in ("preferred", "test")]
+    for key in (*PROBED[name].axes, *conditions):
+        if key not in rows or rows[key].isna().any():
+            raise InputError(f"data: {name} needs a value of {key!r} in each row. Add it.")
+    if (rows["sd"] <= 0).any() or rows["sd"].isna().any() != rows["sd"].isna().all():
+        raise InputError(f"data: some values of {name} have no sd above zero. Give one for each, or for none.")
+    return rows
+
+
 def read_probed(source: Any, period: float, baseline: float | str | None) -> ProbedTable:
     """From a table like those that `probed` writes."""
     given, unused = read_keyed("data", source, _COLUMNS)
@@ -130,19 +143,11 @@ def read_probed(source: Any, period: float, baseline: float | str | None) -> Pro
     if unused := [name for name in unused if name not in ("adapted", "unadapted", "caveats")]:
         text = f"data: these columns name no probed measure, and are not fitted: {listing(unused)}."
         notes.append(codes.COLUMNS_NOT_FITTED(text, columns=unused))
-    for axis in (axis for axis in ("preferred", "test") if axis in table):
-        notes += angle_cautions(f"data: column {axis!r}", table[axis].to_numpy(), period, False)
+    for axis in ("preferred", "test"):
+        if axis in table:
+            notes += angle_cautions(f"data: column {axis!r}", table[axis].to_numpy(), period, False)
     protocol = [key for key in table if key.partition("_s")[0] not in PROBED]
-    parts = []
-    for name in (name for name in PROBED if name in table):
-        sd = table.get(f"{name}_sd", table.get(f"{name}_sem", np.nan))
-        rows = table[protocol].assign(measure=name, observed=table[name], sd=sd).dropna(subset="observed")
-        for key in (key for key in (*PROBED[name].axes, *protocol) if key not in rows or rows[key].isna().any()):
-            if key in PROBED[name].axes or key not in ("preferred", "test"):
-                raise InputError(f"data: {name} needs a value of {key!r} in each row. Add it.")
-        if (rows["sd"] <= 0).any() or rows["sd"].isna().any() != rows["sd"].isna().all():
-            raise InputError(f"data: some values of {name} have no sd above zero. Give one for each, or for none.")
-        parts.append(rows)
+    parts = [_rows_of(name, table, protocol) for name in PROBED if name in table]
     if not parts:
         raise InputError(
             f"data: this is a table of probes, and no column names a measure. Name one of: {listing(PROBED)}."

@@ -61,7 +61,8 @@ class Measured:
 
     def panel(self, measure: str) -> Panel:
         definition = MEASURES.get(measure.removesuffix("-unadapted"))
-        label = definition.label if definition else "Rate (as given)" if self.own_units else "Rate (a.u.)"
+        of_rates = "Rate (as given)" if self.own_units else "Rate (a.u.)"
+        label = definition.label if definition else of_rates
         if measure.endswith("-unadapted"):
             label += ", unadapted"
         if self.in_time and (self.table["time"].nunique() > 1 or self.table["at"].isna().all()):
@@ -112,7 +113,8 @@ class Measured:
         predicted = np.empty(len(table))
         caveats = []
         states = None
-        if len(held := np.unique(ticks[table["measure"] != "rate"])):
+        held = np.unique(ticks[table["measure"] != "rate"])
+        if len(held):
             size = sum(values.nbytes for values in experiment.frozen_model.at_rest.values())
             require_memory(len(held) * size, "data: the model's state at each time", "Thin the times")
             states = dict(zip(held, states_at(experiment, held), strict=True))

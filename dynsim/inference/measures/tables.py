@@ -98,9 +98,13 @@ class _MeasureColumns:
 
     def _numbers(self, meaning: str) -> Floats:
         values = self.columns.numbers(meaning, SECONDS if meaning == "time" else DEGREES)
-        unusable = np.isnan(values) & (meaning in ("time", "block", *_ANGLES))
-        unusable |= (values <= 0) & meaning.endswith(" sd")
-        unusable |= (values % 1 > 0) & (meaning == "block")
+        unusable = np.zeros(len(values), bool)
+        if meaning in ("time", "block", *_ANGLES):
+            unusable |= np.isnan(values)
+        if meaning.endswith(" sd"):
+            unusable |= values <= 0
+        if meaning == "block":
+            unusable |= values % 1 > 0
         self.columns.refuse(meaning, unusable, "is no usable number. Mend it.")
         self.columns.refuse(
             meaning,

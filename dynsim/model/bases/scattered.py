@@ -148,7 +148,8 @@ class ScatteredBases(Bases):
         last = [self.size]
         if self.distinct < min(self.size, LARGEST_DENSE + 1):
             grouped = self.at(self.distinct)
-            last = [self.distinct] * np.allclose(grouped.expand(grouped.project(baseline)), baseline, 1e-13, 0) + last
+            if np.allclose(grouped.expand(grouped.project(baseline)), baseline, rtol=1e-13, atol=0):
+                last.insert(0, self.distinct)
         sizes = rungs(
             2 * tuning + 5, min(0.6 * last[0], self.most + 1 if last[0] <= LARGEST_DENSE else self.most / 1.4)
         )

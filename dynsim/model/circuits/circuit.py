@@ -103,10 +103,12 @@ def transfer(summed: Floats, threshold: float, exponent: float) -> None:
     if exponent != 0:
         for i in range(len(summed)):
             summed[i] = summed[i] - threshold if summed[i] > threshold else 0.0
-    for i in range(len(summed) if exponent == 2 else 0):
-        summed[i] *= summed[i]
-    for i in range(len(summed) if exponent not in (0.0, 1.0, 2.0) else 0):
-        summed[i] **= exponent
+    if exponent == 2:
+        for i in range(len(summed)):
+            summed[i] *= summed[i]
+    elif exponent not in (0.0, 1.0):
+        for i in range(len(summed)):
+            summed[i] **= exponent
 
 
 @kernel
@@ -151,7 +153,7 @@ def recurrent_fixed_point(network: Network, inputs: Floats, remedy: str) -> Floa
     if network.transfer.linear:
         return network.weights.amplify(inputs)
     weights = network.weights
-    (threshold, exponent) = network.transfer
+    threshold, exponent = network.transfer
     decay = 1 - weights.eigenvalues
     summed = np.empty(inputs.shape)
     decay = decay[decay.real > 0]  # rectification alone holds any other mode

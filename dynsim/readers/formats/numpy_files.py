@@ -30,9 +30,10 @@ def _contents(path: Path) -> Any:
     check_archive(path)
     arrays = {}
     with zipfile.ZipFile(path) as archive:
-        for name in (name for name in archive.namelist() if name.endswith(".npy")):
-            with archive.open(name) as member:
-                arrays[name.removesuffix(".npy")] = _array(member)
+        for name in archive.namelist():
+            if name.endswith(".npy"):
+                with archive.open(name) as member:
+                    arrays[name.removesuffix(".npy")] = _array(member)
     if {"format", "shape", "data"} <= set(arrays):
         from scipy.sparse import load_npz
 

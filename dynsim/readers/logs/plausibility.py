@@ -29,7 +29,8 @@ def _angles(parts: Sequence[TimedStimulus]) -> tuple[str, Floats]:
 
 def folding_notes(parts: Sequence[TimedStimulus], period: float) -> list[Diagnostic]:
     notes = []
-    for name, angles in (_angles([part]) for part in parts):
+    for part in parts:
+        name, angles = _angles([part])
         notes += value_checks.folding(name, angles, period, codes.ANGLES_FOLDED)
         if not notes and len(angles) and np.ptp(angles) == period < 360:
             text = f"{angles[0]:g}° and {angles[-1]:g}° fold into one angle. For directions, set network.period = 360."

@@ -19,7 +19,8 @@ IN_EACH_CELL = "as each cell says"
 def conditions_of(columns: ColumnRoles) -> dict[int, list[str]]:
     """The values that `where` allows, by column."""
     conditions: dict[int, list[str]] = {}
-    for name, _, value in (condition.partition("=") for condition in columns.stimulus.where or []):
+    for condition in columns.stimulus.where or []:
+        name, _, value = condition.partition("=")
         conditions.setdefault(find_column(columns.table, name.strip(), "where"), []).append(value)
     return conditions
 

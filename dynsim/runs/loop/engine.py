@@ -197,7 +197,8 @@ class Engine:
         stretch = self.solver_on(resolution.nodes).advance(
             variables, state.step_history, state.peaks, segments, Given(**given)
         )
-        (states, step_history, failure), sizes = _finite_part(stretch, segments, rows)
+        stretch, sizes = _finite_part(stretch, segments, rows)
+        states, step_history, failure = stretch
         peaks = np.maximum(state.peaks, sizes)
         for variable, peak in zip(rows.variables, peaks, strict=True):
             resolution.check_tail(states[rows.of(variable.name)], peak)

@@ -124,9 +124,10 @@ class Resolutions:
         with contextlib.suppress(TooCoarse):
             if nodes:
                 return work(self.at(nodes))
-        for size in (size for size in self.sizes if size > nodes and self.full.network.bases.suits(size)):
-            with contextlib.suppress(TooCoarse):
-                return work(self.at(size))
+        for size in self.sizes:
+            if size > nodes and self.full.network.bases.suits(size):
+                with contextlib.suppress(TooCoarse):
+                    return work(self.at(size))
         raise AssertionError("the full network is never too coarse")
 
     def optimum(self, ensemble: Floats, nodes: int = 0) -> Floats:
