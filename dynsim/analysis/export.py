@@ -167,7 +167,7 @@ def event_responses(
     """
     import pandas as pd
 
-    from dynsim.base.caveated_frame import caveated
+    from dynsim.base.caveated_frame import CaveatedFrame, caveated
 
     experiment = experiment_of(run)
     chosen = _chosen_neurons(experiment, neurons, at)
@@ -205,7 +205,7 @@ def event_responses(
     tables = [pd.DataFrame(columns)]
     for name, values in by_neuron.items():
         tables.append(pd.DataFrame(values, columns=[f"{name}_{index}" for index in chosen]))
-    table = caveated(pd.concat(tables, axis=1), diagnostics)
+    table = caveated(CaveatedFrame(pd.concat(tables, axis=1)), diagnostics)
     preferred = experiment.objective.network.preferred[chosen]
     table.attrs["preferred"] = dict(zip(chosen.tolist(), preferred.tolist(), strict=True))
     return table

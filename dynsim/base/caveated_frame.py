@@ -1,4 +1,4 @@
-"""A DataFrame that shows its diagnostics in a notebook."""
+"""Tables that carry their diagnostics."""
 
 from collections.abc import Sequence
 
@@ -18,8 +18,7 @@ class CaveatedFrame(pd.DataFrame):
         return as_html(table, listed_diagnostics([*self.attrs.get("caveats", []), *self.attrs.get("notes", [])]))
 
 
-def caveated(table: pd.DataFrame, diagnostics: Sequence[Diagnostic]) -> CaveatedFrame:
-    """The table with `attrs["caveats"]` and `attrs["notes"]`."""
-    frame = CaveatedFrame(table)
-    frame.attrs = {"caveats": caveats_among(diagnostics), "notes": notes_among(diagnostics)}
-    return frame
+def caveated(table: pd.DataFrame, diagnostics: Sequence[Diagnostic]) -> pd.DataFrame:
+    """The same table, with `attrs["caveats"]` and `attrs["notes"]`."""
+    table.attrs = {"caveats": caveats_among(diagnostics), "notes": notes_among(diagnostics)}
+    return table

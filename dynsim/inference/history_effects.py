@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from dynsim.base.caveated_frame import caveated
+from dynsim.base.caveated_frame import CaveatedFrame, caveated
 from dynsim.base.errors import InputError
 from dynsim.base.threads import one_blas_thread
 from dynsim.inference.lags import checked_lags
@@ -62,4 +62,4 @@ def history_effects(
     with one_blas_thread():
         observation = responses.observation_model(experiment.unadapted)
         table = observation.history_effects(checked)
-    return caveated(table, [*experiment.diagnostics, *observation.diagnostics])
+    return caveated(CaveatedFrame(table), [*experiment.diagnostics, *observation.diagnostics])
