@@ -3,6 +3,7 @@
 An array of lanes is a C-contiguous float64 array, which `load` and `store` take eight values at a time.
 """
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +16,18 @@ if TYPE_CHECKING or usable("vector instructions"):
 else:
     from dynsim.compiled.plain_lanes import LANES, lane, larger, largest_lane, load, spread, sqrt, store
 
-__all__ = ["LANES", "aligned_zeros", "lane", "larger", "largest_lane", "load", "spread", "sqrt", "store"]
+__all__ = [
+    "LANES",
+    "aligned_array",
+    "aligned_zeros",
+    "lane",
+    "larger",
+    "largest_lane",
+    "load",
+    "spread",
+    "sqrt",
+    "store",
+]
 
 
 def aligned_zeros(rows: int) -> Floats:
@@ -23,3 +35,8 @@ def aligned_zeros(rows: int) -> Floats:
     spare = np.zeros((rows + 1) * LANES)
     skip = -spare.ctypes.data % (8 * LANES) // 8
     return spare[skip : skip + rows * LANES].reshape(rows, LANES)
+
+
+def aligned_array(*shape: int) -> Floats:
+    """The same in any shape whose size is a multiple of `LANES`."""
+    return aligned_zeros(math.prod(shape) // LANES).reshape(shape)

@@ -1,7 +1,9 @@
 """Everything that defines the equations of one simulation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +12,9 @@ from dynsim.model.circuits.circuit import Circuit
 from dynsim.model.mechanisms.mechanism import Mechanism
 from dynsim.model.network import Network
 from dynsim.model.objective import Objective
-from dynsim.model.parts import Part
+from dynsim.model.parts import Part, Setup, Stage
 from dynsim.model.rules.rule import Rule
-from dynsim.model.variables import STIMULUS, Variable
+from dynsim.model.variables import STIMULUS, Rows, Variable
 
 UNBOUNDED = (-np.inf, np.inf)
 
@@ -52,6 +54,18 @@ class Model:
         """By name; the gains first, and the rates second."""
         declared = [self.rule.variables[0], *(variable for part in self.parts for variable in part.variables)]
         return {variable.name: variable for variable in declared}
+
+    def kernels(self, rows: Rows, moving: Sequence[Part]) -> list[tuple[Part, Any, Setup]]:
+        """In the order of one evaluation: every part's effect, and then the derivatives of the `moving` parts."""
+        stages: list[tuple[Part, Stage | None]] = [(part, part.effect(self.objective)) for part in self.parts]
+        stages += [(part, part.derivatives(self.objective)) for part in moving]
+        kernels = []
+        for part, stage in stages:
+            if stage:
+                first = np.array([rows.first.get(variable.name, -1) for variable in part.variables], np.int64)
+                setup = Setup(first, np.array(stage.values, float), stage.operator, rows.nodes)
+                kernels.append((part, stage.kernel, setup))
+        return kernels
 
     def shape_of(self, name: str, neurons: int) -> tuple[int, ...]:
         """The shape of one sample of a variable, or of a count or an area, for so many neurons."""

@@ -3,7 +3,7 @@
 This finds where the rates settle while all that adapts is held, and which function made a NaN.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from dynsim.base.errors import RunError
 from dynsim.compiled.jit import kernel
 from dynsim.compiled.matvec import largest
 from dynsim.compiled.pointers import compiled_for
-from dynsim.compiled.simd import LANES, aligned_zeros
+from dynsim.compiled.simd import LANES, aligned_array
 from dynsim.model.model import Model
 from dynsim.model.parts import (
     BASELINE,
@@ -26,9 +26,6 @@ from dynsim.model.parts import (
     SHOWN,
     SIGNATURE,
     SPARE,
-    Part,
-    Setup,
-    Stage,
 )
 from dynsim.model.variables import Rows
 
@@ -38,18 +35,6 @@ _SETTLED = 1e-11
 # The share by which the derivatives may change within a step. That keeps the step stable, and the path close enough
 # to reach the right fixed point, whose own accuracy does not depend on it.
 _CHANGE_IN_A_STEP = 0.5
-
-
-def _stages(model: Model, rows: Rows, moving: Sequence[Part]) -> list[tuple[Part, Any, Setup]]:
-    """Every part's effect, and then the derivatives of the `moving` parts."""
-    stages: list[tuple[Part, Stage | None]] = [(part, part.effect(model.objective)) for part in model.parts]
-    stages += [(part, part.derivatives(model.objective)) for part in moving]
-    found = []
-    for part, stage in stages:
-        if stage:
-            first = np.array([rows.first.get(variable.name, -1) for variable in part.variables], np.int64)
-            found.append((part, stage.kernel, Setup(first, np.array(stage.values, float), stage.operator, rows.nodes)))
-    return found
 
 
 @kernel
@@ -116,7 +101,7 @@ class HeldEquations:
         self.contrast = contrast
         self.size = model.network.size
         self.rows = Rows(model.variables.values(), self.size, False)
-        stages = _stages(model, self.rows, [model.circuit])
+        stages = model.kernels(self.rows, [model.circuit])
         self.kernels = tuple(compiled for _, compiled, _ in stages)
         self.setups = tuple(setup for _, _, setup in stages)
         variables = [self.rows.variables[index] for index in self.rows.owner]
@@ -139,8 +124,7 @@ class HeldEquations:
         self._settle = self._compiled(_settle, self.speeds, self.state, self.signals, self.work)
 
     def _zeros(self, rows: int) -> Floats:
-        blocks = -(-self.size // LANES)
-        return aligned_zeros(rows * blocks).reshape(rows, -1)
+        return aligned_array(rows, self.size + -self.size % LANES)
 
     def _compiled(self, function: Any, *arrays: Floats) -> Any:
         return compiled_for(function, SIGNATURE, len(self.kernels), self.setups, *arrays)
@@ -194,10 +178,10 @@ def source_of_nan(model: Model, rows: Rows, state: Floats, signals: Floats) -> s
     """
     if not any(hasattr(part, "code") for part in model.parts) or not np.abs(state).max() < 1e8:
         return None
-    stages = _stages(model, rows, model.parts)
+    stages = model.kernels(rows, model.parts)
     speeds = np.array([1 / (variable.tau or np.inf) for variable in rows.variables] + [0.0])[rows.owner, None]
-    trial = aligned_zeros(state.size // LANES).reshape(state.shape)
-    out = aligned_zeros(state.size // LANES).reshape(state.shape)
+    trial = aligned_array(*state.shape)
+    out = aligned_array(*state.shape)
     trial[:] = state
     # What the mechanisms added to the offset may be the NaN itself.
     offset = np.nan_to_num(signals[OFFSET], posinf=0, neginf=0)

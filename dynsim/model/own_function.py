@@ -21,7 +21,7 @@ from dynsim.compiled.fingerprint import fingerprint
 from dynsim.compiled.jit import OPTIONS
 from dynsim.compiled.operators import NO_OPERATOR
 from dynsim.compiled.own_matrices import PackedMatrix, as_matrix, pack
-from dynsim.compiled.simd import LANES, aligned_zeros
+from dynsim.compiled.simd import aligned_array
 from dynsim.model.parts import BASELINE, GAINS, MASS, RATES, SIGNATURE, Part, Setup, Stage
 
 
@@ -221,7 +221,7 @@ class OwnFunction:
         kernel = self._kernel(text, tuple(reads[name].type for name in self.arguments), advice, helpers)
         if not packed:
             return Stage(kernel, values)
-        aligned = aligned_zeros(len(weights) // LANES).ravel()
+        aligned = aligned_array(len(weights))
         aligned[:] = weights
         return Stage(kernel, values, NO_OPERATOR._replace(weights=aligned))
 

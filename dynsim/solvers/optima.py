@@ -10,7 +10,7 @@ import numpy as np
 
 from dynsim.base.arrays import Floats, Ints
 from dynsim.compiled.jit import TINY, inner, kernel
-from dynsim.compiled.simd import LANES, aligned_zeros, load, spread, store
+from dynsim.compiled.simd import LANES, aligned_array, aligned_zeros, load, spread, store
 from dynsim.model.objective import Objective
 from dynsim.solvers.cholesky import BLOCK, factor, substitute
 
@@ -215,7 +215,7 @@ class Factorising:
             weighted=aligned_zeros(busiest),
             carried=np.empty((busiest, len(histograms))),
             kept=np.empty((len(histograms), LANES + 1)),
-            sums=aligned_zeros(start.size // LANES).reshape(start.shape),
+            sums=aligned_array(*start.shape),
             stimuli=np.empty(busiest, np.int64),
             partners=np.empty(busiest, np.int64),
         )

@@ -1,6 +1,5 @@
 """The stepped solver: it sets up a stepping loop for a model, and words its failures."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,10 @@ import numpy as np
 from dynsim.base.arrays import Floats
 from dynsim.base.clock import SECOND, format_time
 from dynsim.compiled.pointers import compiled_for
-from dynsim.compiled.simd import LANES, aligned_zeros
+from dynsim.compiled.simd import LANES, aligned_array
 from dynsim.model.model import Model
 from dynsim.model.own_equations import source_of_nan
-from dynsim.model.parts import BASELINE, GAINS, MASS, NO_SETUP, SIGNATURE, SPARE, Setup, Trouble
+from dynsim.model.parts import BASELINE, GAINS, MASS, NO_SETUP, SIGNATURE, SPARE, Trouble
 from dynsim.model.rules.frozen import idle
 from dynsim.model.variables import RATE_INTEGRAL, Rows
 from dynsim.solvers import stepping
@@ -32,24 +31,6 @@ _NO_CURRENT = Lookup(np.empty((0, 1)), np.empty(0, np.int64), np.empty(0))
 _WEIGHTS = 64
 
 
-def _kernels(model: Model, rows: Rows) -> tuple[list[Any], list[Setup], bool]:
-    """Every part's effect, then every part's derivatives; and whether there is any effect."""
-    effects = [(part, part.effect(model.objective)) for part in model.parts]
-    derivatives = [(part, part.derivatives(model.objective)) for part in model.parts if not part.still]
-    kernels = []
-    setups = []
-    for part, stage in effects + derivatives:
-        if stage:
-            first = np.array([rows.first.get(variable.name, -1) for variable in part.variables], np.int64)
-            kernels.append(stage.kernel)
-            setups.append(Setup(first, np.array(stage.values, float), stage.operator, rows.nodes))
-    return kernels, setups, len(kernels) > len(derivatives)
-
-
-def _zeros(*shape: int) -> Floats:
-    return aligned_zeros(math.prod(shape) // LANES).reshape(shape)
-
-
 class Stepped:
     def __init__(self, model: Model, rows: Rows, method: Method, step: int | None, slack: float) -> None:
         """`step` is dt in ticks. For an adaptive method it is an optional upper limit."""
@@ -65,14 +46,15 @@ class Stepped:
         leaks = [0.0 if variable in still or not variable.tau else 1 / variable.tau for variable in rows.variables]
         self.leaks = self._by_piece(leaks, 0.0)
         self.ceilings = self._ceilings()
-        kernels, setups, has_effects = _kernels(model, rows)
+        moving = [part for part in model.parts if not part.still]
+        _, kernels, setups = zip(*model.kernels(rows, moving), strict=True)
         padding = -len(kernels) % _KERNELS
         self.kernels = (*kernels, *[idle] * padding)
         self.setups = (*setups, *[NO_SETUP] * padding)
         low, high = model.gain_bounds
         self.equations = stepping.Equations(
             kernels=len(kernels),
-            has_effects=has_effects,
+            has_effects=len(kernels) > len(moving),
             edges=np.array([*rows.first.values(), len(rows.owner)]) * (self.width // LANES),
             speeds=self._by_piece(leaks, 1.0),
             ceilings=self.ceilings.copy(),
@@ -104,15 +86,15 @@ class Stepped:
         objective = self.model.objective
         nodes = self.rows.nodes
         shape = (len(self.rows.owner), self.width)
-        signals = _zeros(SPARE + 1, self.width)
+        signals = aligned_array(SPARE + 1, self.width)
         signals[BASELINE] = np.pad(objective.baseline, (0, self.width - nodes), "edge")
         signals[MASS, :nodes] = objective.masses / nodes
         return stepping.Work(
-            derivatives=_zeros(self.method.buffers, *shape),
-            state=_zeros(*shape),
-            trial=_zeros(*shape),
+            derivatives=aligned_array(self.method.buffers, *shape),
+            state=aligned_array(*shape),
+            trial=aligned_array(*shape),
             signals=signals,
-            scratch=_zeros(2, self.width),
+            scratch=aligned_array(2, self.width),
             peaks=np.zeros(len(self.pieces)),
             sizes=np.zeros(len(self.pieces)),
             weights=np.zeros(_WEIGHTS),

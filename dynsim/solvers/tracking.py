@@ -8,7 +8,7 @@ import numpy as np
 
 from dynsim.base.arrays import Floats
 from dynsim.compiled.jit import TINY, inner, kernel
-from dynsim.compiled.simd import LANES, aligned_zeros, lane, load, spread, store
+from dynsim.compiled.simd import LANES, aligned_array, aligned_zeros, lane, load, spread, store
 from dynsim.model.objective import Objective
 from dynsim.solvers.optima import Deposits, System, stride_of, sums_of
 
@@ -193,7 +193,7 @@ class Tracking:
     def solve(self, system: System, histograms: Floats, leaks: Floats, deposits: Deposits, out: Floats) -> None:
         """As `Factorising.solve`."""
         start = sums_of(self.objective, system, histograms)
-        count = len(histograms) + (len(histograms) > 1)
-        matrices = aligned_zeros(count * len(self.tiles) // LANES).reshape(count, -1)
-        vectors = aligned_zeros((4 + len(histograms)) * len(system.anchor) // LANES).reshape(4 + len(histograms), -1)
+        count = len(histograms) + 1 if len(histograms) > 1 else 1
+        matrices = aligned_array(count, len(self.tiles))
+        vectors = aligned_array(4 + len(histograms), len(system.anchor))
         _track(system, self.tiles, start, leaks, deposits, stride_of(out.shape[1]), self.limit, matrices, vectors, out)
