@@ -15,7 +15,7 @@ from dynsim.analysis.states import (
     states_at,
 )
 from dynsim.base.clock import SECOND, format_time
-from dynsim.base.diagnostics import Diagnostic
+from dynsim.base.diagnostics import Diagnostic, first_of_each_code
 from dynsim.model.parts import Part
 from dynsim.runs.assembly.experiment import Experiment
 
@@ -43,11 +43,11 @@ def run_state_diagnostics(source: Source, at_ticks: list[int] | None = None) -> 
     if not has_checks or replay_error(source):  # the run need not, or cannot, be played again
         return []
     ticks = np.unique(at_ticks or np.linspace(0, last_tick(source), _TIMES_LOOKED_AT + 1).astype(np.int64))
-    by_code: dict[str, Diagnostic] = {}
+    found = []
     for tick, state in zip(ticks.tolist(), states_at(source, ticks), strict=True):
-        for diagnostic in state_diagnostics(experiment.model_at(tick), state):
-            by_code.setdefault(diagnostic.code, diagnostic.about(f"At {format_time(tick, 3)}"))
-    return list(by_code.values())
+        subject = f"At {format_time(tick, 3)}"
+        found += [each.about(subject) for each in state_diagnostics(experiment.model_at(tick), state)]
+    return first_of_each_code(found)
 
 
 def testing_diagnostics(experiment: Experiment, block: int, adapter: int) -> list[Diagnostic]:

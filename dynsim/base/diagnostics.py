@@ -109,6 +109,14 @@ def one_of_each_code(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     return list({each.code: each for each in diagnostics}.values())
 
 
+def first_of_each_code(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """For those that say from when something holds."""
+    by_code: dict[str, Diagnostic] = {}
+    for each in diagnostics:
+        by_code.setdefault(each.code, each)
+    return list(by_code.values())
+
+
 def notes_among(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     return [each for each in distinct(diagnostics) if each.severity == Severity.NOTE]
 

@@ -10,7 +10,7 @@ from dynsim.analysis.settled import SettledResponses
 from dynsim.analysis.states import last_tick, recorded_ticks, replay_error
 from dynsim.base.angles import even_grid
 from dynsim.base.clock import SECOND
-from dynsim.base.diagnostics import Diagnostic
+from dynsim.base.diagnostics import first_of_each_code
 from dynsim.base.errors import InputError
 from dynsim.base.files import StrPath, atomic
 from dynsim.plots.landmarks import landmarks_of
@@ -74,7 +74,7 @@ def animate(run: Run, path: StrPath, *, frames: int = 90, baseline: float | str 
     curves = []
     gains = []
     titles = []
-    first_of_code: dict[str, Diagnostic] = {}
+    of_states = []
     for (tick, averaging), state in zip(averagings.items(), typical_states(run, averagings), strict=True):
         block = block_before(experiment, tick)
         adapted = settled.in_state(state, block)
@@ -82,9 +82,8 @@ def animate(run: Run, path: StrPath, *, frames: int = 90, baseline: float | str 
         gains.append(state["gains"][shown])
         when = f"{tick / SECOND:.2f} s"
         titles.append(plain(f"t = {when}, {experiment.stream.trains[block].name}\n{averaged_remark(averaging)}"))
-        for diagnostic in state_diagnostics(adapted.experiment, state):
-            first_of_code.setdefault(diagnostic.code, diagnostic.about(f"From {when}"))
-    caveats = caveat_lines([*experiment.cautions, *first_of_code.values(), *settled.baseline_diagnostics()], 150)
+        of_states += [each.about(f"From {when}") for each in state_diagnostics(adapted.experiment, state)]
+    caveats = caveat_lines([*experiment.cautions, *first_of_each_code(of_states), *settled.baseline_diagnostics()], 150)
 
     figure = new_figure(9, 3.8 + 0.125 * len(caveats))
     if caveats:

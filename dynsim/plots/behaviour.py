@@ -2,25 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dynsim.plots.ranking import draw_history_effects, draw_ranking, model_colours
+from dynsim.plots.ranking import draw_data_and_models, draw_history_effects, draw_ranking, model_colours
 from dynsim.plots.style import GREY, new_figure, plain, styled
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from dynsim.inference.behaviour.result import BehaviourFit
-
-
-def _draw_curve(ax: Axes, rows: "pd.DataFrame", colours: dict[str, str]) -> list[Artist]:
-    drawn: list[Any] = [ax.errorbar(rows["x"], rows["observed"], rows["sem"], fmt="ko", markersize=3.5, zorder=3)]
-    for name, colour in colours.items():
-        style = "--" if colour == GREY else "-"
-        drawn += ax.plot(rows["x"], rows[f"model {name}"], style, color=colour, linewidth=1.3)
-    return drawn
 
 
 def behaviour_fit(result: "BehaviourFit", **options: Any) -> Figure:
@@ -39,7 +27,8 @@ def behaviour_fit(result: "BehaviourFit", **options: Any) -> Figure:
     x_label, y_label = result.axis_labels
     axes = bottom.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for ax, (title, rows) in zip(axes, panels.items(), strict=True):
-        drawn = _draw_curve(styled(ax, x_label, "", title.replace("-", "−")), rows, colours)
+        styled(ax, x_label, "", title.replace("-", "−"))
+        drawn = draw_data_and_models(ax, rows["x"], rows["observed"], rows["sem"], rows, colours)
         ax.axvline(0, color=GREY, linewidth=0.6, zorder=0)
     axes[0].set_ylabel(y_label)
     labels = ["Data ± SEM", *map(plain, colours)]

@@ -29,6 +29,7 @@ from dynsim.plots.style import (
     remark,
     say_instead,
     styled,
+    unless_listed,
     unmagnified,
 )
 from dynsim.runs.run import Run, experiment_of
@@ -212,9 +213,8 @@ def _draw_optima(view: Overview, ax: Axes) -> None:
             start, stop = stream.edges[block : block + 2] / SECOND
             levels = best[view.neurons[view.traced]]
             ax.hlines(levels, start, stop, colors=_trace_colours(len(levels)), linestyle="--", linewidth=1)
-    label = "Optimum of the block"
-    if any(best is not None for best in optima.values()) and label not in ax.get_legend_handles_labels()[1]:
-        ax.plot([], [], "--", color="black", linewidth=1, label=label)
+    if any(best is not None for best in optima.values()):
+        ax.plot([], [], "--", color="black", linewidth=1, label=unless_listed(ax, "Optimum of the block"))
 
 
 def _traced(view: Overview, name: str) -> dict[int, str]:

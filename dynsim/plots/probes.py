@@ -11,7 +11,7 @@ from dynsim.base.angles import fold
 from dynsim.base.arrays import Floats
 from dynsim.base.clock import SECOND, format_instant, format_time
 from dynsim.plots.layers import Layer
-from dynsim.plots.style import BESIDE, GREY, degrees, distinct_colours, styled
+from dynsim.plots.style import BESIDE, GREY, degrees, distinct_colours, styled, unless_listed
 
 if TYPE_CHECKING:
     from dynsim.analysis.probing.measures import Probed
@@ -111,8 +111,8 @@ def probed(result: "Probed", ax: Axes | None = None, **options: Any) -> Axes:
             ax.plot(x[order], result.unadapted[index], "--", color=line.get_color(), linewidth=0.8)
     if no_effect is not None:
         ax.axhline(no_effect, color=GREY, linewidth=0.6)
-    elif "control" not in ax.get_legend_handles_labels()[1]:
-        ax.plot([], [], "--", color=GREY, linewidth=0.8, label="control")
+    else:
+        ax.plot([], [], "--", color=GREY, linewidth=0.8, label=unless_listed(ax, "control"))
     if x_axis in ("gap", "contrast") and _is_geometric(x):
         ax.set_xscale("log")
     times = result.time

@@ -23,7 +23,19 @@ from dynsim.base.diagnostics import Diagnostic
 from dynsim.plots.layers import Layer
 from dynsim.plots.over_time import optimum_of
 from dynsim.plots.overview import is_large, overview, shown_neurons
-from dynsim.plots.style import ABOVE, BLUE, GREEN, GREY, RED, plain, remark, say_instead, sentence, styled
+from dynsim.plots.style import (
+    ABOVE,
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    plain,
+    remark,
+    say_instead,
+    sentence,
+    styled,
+    unless_listed,
+)
 from dynsim.plots.typical_states import Averaging, averaged_remark, averaging_at, typical_states
 from dynsim.runs.run import Run, experiment_of
 
@@ -72,8 +84,7 @@ def _draw_optima(run: Run, ax: Axes, ticks: list[int]) -> None:
         label = "Analytic optimum" if settled.experiment.stream.trains[block].stationary else "Whole block's optimum"
         if len(ticks) > 1:
             label = "Optimum"
-        is_listed = label in ax.get_legend_handles_labels()[1]
-        ax.plot(settled.network.preferred[shown], best[shown], "k--", linewidth=1, label=None if is_listed else label)
+        ax.plot(settled.network.preferred[shown], best[shown], "k--", linewidth=1, label=unless_listed(ax, label))
 
 
 def profile(run: Run, name: str, ax: Axes | None = None, *, time: float | str | None = None, **options: Any) -> Axes:

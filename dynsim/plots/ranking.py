@@ -1,7 +1,7 @@
 """Panels that every fit to responses has: the ranking of its models, and the effects of earlier stimuli."""
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +17,14 @@ def model_colours(result: "RankedFit") -> dict[str, str]:
     adapting = result.ranking["scenario"][result.ranking["adapts"]]
     colours = {name: COLOURS[index % len(COLOURS)] for index, name in enumerate(adapting)}
     return colours | {name: GREY for name in result.ranking["scenario"] if name not in colours}
+
+
+def draw_data_and_models(ax: Axes, x: Any, data: Any, errors: Any, table: Any, colours: dict[str, str]) -> list[Any]:
+    """The data with their error bars, and over them each model's column of `table`. Returns what a legend shows."""
+    drawn: list[Any] = [ax.errorbar(x, data, errors, fmt="o", color="black", markersize=3.5, linewidth=1, zorder=3)]
+    for name, colour in colours.items():
+        drawn += ax.plot(x, table[f"model {name}"], "--" if colour == GREY else "-", color=colour, linewidth=1.3)
+    return drawn
 
 
 def draw_ranking(ax: Axes, result: "RankedFit") -> None:
@@ -46,10 +54,7 @@ def draw_history_effects(ax: Axes, result: "RankedFit", y_label: str) -> None:
     places = np.arange(len(table))
     styled(ax, "Trials back", y_label, "Effect of an earlier stimulus")
     errors = [table["effect"] - table["low"], table["high"] - table["effect"]]
-    ax.errorbar(places, table["effect"], errors, fmt="o", color="black", markersize=3.5, linewidth=1, zorder=3)
-    for name, colour in model_colours(result).items():
-        line = "--" if colour == GREY else "-"
-        ax.plot(places, table[f"model {name}"], line, color=colour, linewidth=1.3)
+    draw_data_and_models(ax, places, table["effect"], errors, table, model_colours(result))
     ax.set_xticks(places, ["next" if lag == -1 else lag_text(lag).replace("-", "−") for lag in table["lag"]])
     ax.set_xlim(-0.5, len(table) - 0.5)
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)

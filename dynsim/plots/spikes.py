@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dynsim.plots.ranking import draw_history_effects, draw_ranking, model_colours
-from dynsim.plots.style import GREY, new_figure, plain, say_instead, styled
+from dynsim.plots.ranking import draw_data_and_models, draw_history_effects, draw_ranking, model_colours
+from dynsim.plots.style import new_figure, plain, say_instead, styled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,13 +20,7 @@ def _curves(ax: Axes, rows: "pd.DataFrame", colours: dict[str, str]) -> list:
     if rows.empty:
         say_instead(ax, "No such stimuli")
         return []
-    style = {"fmt": "o", "color": "black", "markersize": 3.5, "linewidth": 1, "zorder": 3}
-    data = ax.errorbar(rows["x"], rows["observed"], 1.96 * rows["sem"], **style)  # type: ignore[arg-type]
-    lines = [
-        ax.plot(rows["x"], rows[f"model {name}"], "--" if colour == GREY else "-", color=colour, linewidth=1.3)[0]
-        for name, colour in colours.items()
-    ]
-    return [data, *lines]
+    return draw_data_and_models(ax, rows["x"], rows["observed"], 1.96 * rows["sem"], rows, colours)
 
 
 def spike_fit(result: "SpikeFit") -> Figure:

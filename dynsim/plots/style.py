@@ -196,6 +196,11 @@ def legend(ax: Axes, **options: Any) -> None:
     ax.legend(**{"frameon": False, "fontsize": "small", "title_fontsize": "small"} | options)
 
 
+def unless_listed(ax: Axes, label: str) -> str | None:
+    """The label for a line, or None if the legend has it already."""
+    return None if label in ax.get_legend_handles_labels()[1] else label
+
+
 def legend_above(ax: Axes, columns: int = 4) -> None:
     legend(ax, ncols=columns, **ABOVE)
 

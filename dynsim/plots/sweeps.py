@@ -20,6 +20,7 @@ from dynsim.plots.style import (
     plain,
     say_instead,
     styled,
+    unless_listed,
     unmagnified,
 )
 
@@ -111,8 +112,7 @@ def _serious(result: "Sweep", column: str) -> list[Diagnostic]:
 
 def _mark_poor_fits(ax: Axes, x: Any, y: Any) -> None:
     if len(x):
-        is_listed = "Poor fit" in ax.get_legend_handles_labels()[1]
-        ax.plot(x, y, "X", label=None if is_listed else "Poor fit", **_POOR_FIT)
+        ax.plot(x, y, "X", label=unless_listed(ax, "Poor fit"), **_POOR_FIT)
 
 
 def _against_one_key(layer: Layer, table: "pd.DataFrame", meaning: str) -> None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dynsim.base.arrays import Floats, Ints
+from dynsim.base.arrays import Floats, Ints, members_of
 from dynsim.base.clock import exact_time
 
 
@@ -53,13 +53,13 @@ def layered(edges: Ints, events: TickEvents) -> tuple[Ints, Floats]:
     """What shows between each edge and the next: events and their contrasts, (segment, layer), with 0 for none."""
     first = np.searchsorted(edges[:-1], events.onset)
     stop = np.searchsorted(edges[:-1], events.offset)
-    event = np.repeat(np.arange(len(first)), stop - first)
-    segment = np.arange(len(event)) + (stop - np.cumsum(stop - first))[event]
+    event, place = members_of(stop - first)
+    segment = first[event] + place
     order = np.argsort(segment, kind="stable")
     event = event[order]
     segment = segment[order]
     shown = np.bincount(segment, minlength=len(edges) - 1)
-    layer = np.arange(len(segment)) - (np.cumsum(shown) - shown)[segment]
+    _, layer = members_of(shown)
     which = np.zeros((len(shown), max(int(shown.max()), 1)), np.int64)
     contrast = np.zeros(which.shape)
     which[segment, layer] = event

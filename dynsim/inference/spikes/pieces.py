@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dynsim.base.arrays import Flags, Floats, Ints
+from dynsim.base.arrays import Flags, Floats, Ints, members_of
 from dynsim.base.clock import SECOND, UNITS
 from dynsim.base.memory import require_memory
 from dynsim.inference.spikes.recording import Recording
@@ -94,8 +94,8 @@ def cut_into_pieces(recording: Recording) -> Pieces:
     # No piece is cut so near its segment's end that a jittered duration would leave a sliver.
     room = np.maximum(np.diff(changes) - 10 * _MS, 1)
     counts = np.where(showing, np.searchsorted(on_cuts, room), np.searchsorted(off_cuts, room))
-    segment = np.repeat(np.arange(len(counts)), counts)
-    stage = np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment] + len(on_cuts) * ~showing[segment]
+    segment, place = members_of(counts)
+    stage = np.where(showing[segment], place, len(on_cuts) + place)
     phases = np.append(_resolved(on_cuts, window), len(on_cuts) + _resolved(off_cuts, window))
     return Pieces(
         edges=np.append(changes[segment] + np.append(on_cuts, off_cuts)[stage], changes[-1]),
@@ -118,8 +118,8 @@ class Overlaps:
         sizes = np.searchsorted(edges, stop - DELAYS[0]).clip(0, count) - first
         require_memory(4 * (len(DELAYS) + 12) * int(sizes.sum()), "data: a fit to these windows", "Use fewer windows")
         row_ends = np.append(0, np.cumsum(sizes)).astype(np.int32)
-        window = np.repeat(np.arange(len(start)), sizes)
-        piece = (np.arange(len(window)) + (first - row_ends[:-1])[window]).astype(np.int32)
+        window, place = members_of(sizes)
+        piece = (first[window] + place).astype(np.int32)
         self._pattern = csr_array((np.ones(len(piece)), piece, row_ends), (len(start), count))
         opens = edges[piece] - start[window]
         closes = edges[piece + 1] - start[window]

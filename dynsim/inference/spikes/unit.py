@@ -283,7 +283,7 @@ class Unit(Group):
         curves = design.contrasts[:, None] * np.exp(
             np.exp(own[SHARPNESS]) * (np.cos(design.angles[:, None] - angles) - 1)
         )
-        level = float(design.counted)
+        level = 1.0 if design.counted else 0.0
         weights = self.exposure / self.exposure.sum()
         excess = (self.values - level * self.exposure) / self.exposure.sum()
         best = -np.inf

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.base.arrays import Ints
+from dynsim.base.arrays import Ints, members_of
 from dynsim.base.clock import SECOND, UNITS, to_seconds
 from dynsim.base.errors import InputError
 from dynsim.stimuli.events import TickEvents
@@ -46,8 +46,7 @@ def _tiles(events: TickEvents, end: int) -> tuple[Ints, Ints]:
     counts = np.ceil((length - 10 * UNITS["ms"]) / _LONGEST).clip(1).astype(np.int64)
     counts[length <= 0] = 0
     check_size(int(counts.sum()), 0)
-    whole = np.repeat(np.arange(len(start)), counts)
-    part = np.arange(len(whole)) - (np.cumsum(counts) - counts)[whole]
+    whole, part = members_of(counts)
     opens, closes = (start[whole] + length[whole] * (part + side) // counts[whole] for side in (0, 1))
     return opens, closes
 
