@@ -405,14 +405,15 @@ class SolverSettings(Table):
     method: Annotated[
         str,
         About(
-            "`auto`, `exact`, `rk45`, `rk4`, `exponential` or `euler`; `auto` takes `exact` where it applies, and"
-            " otherwise `rk45`"
+            "`auto`, `exact`, the adaptive methods `taylor`, `adams` and `rk45`, or the fixed-step methods `rk4`,"
+            " `exponential` and `euler`; `auto` takes `exact` where it applies, and otherwise the quickest adaptive"
+            " method for the model"
         ),
     ] = "auto"
-    dt: Annotated[Span | None, About("The step of a fixed-step method, or the longest step of `rk45`")] = None
+    dt: Annotated[Span | None, About("The step of a fixed-step method, or the longest step of an adaptive one")] = None
     tolerance: Annotated[
         Annotated[Number, Field(ge=1e-10, le=1e-2)] | None,
-        About("The relative error that `exact` or `rk45` holds; by default 1e-7 and 1e-6"),
+        About("The relative error that is held; by default 1e-7 for `exact`, and 1e-6 for an adaptive method"),
     ] = None
 
 
