@@ -13,8 +13,8 @@ from dynsim.base.arrays import Floats
 from dynsim.base.diagnostics import Diagnostic
 from dynsim.base.errors import InputError, listing
 from dynsim.inference import codes
-from dynsim.readers.recordings.named_columns import DEGREES, SECONDS, NamedColumns
 from dynsim.readers.tables.column_names import UNIT_WORDS, squeezed, words
+from dynsim.readers.tables.named_columns import DEGREES, SECONDS, NamedColumns
 from dynsim.readers.tables.sources import tables_in
 from dynsim.readers.tables.value_checks import angle_cautions, far_apart
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from dynsim.base.diagnostics import caveats_among, warn
 from dynsim.base.errors import InputError, choose
-from dynsim.readers.recordings.named_columns import SECONDS
 from dynsim.readers.recordings.sorted_spikes import SortedSpikes, from_objects, nwb_units, phy_folder
 from dynsim.readers.recordings.unit_tables import ROLES, Reading, read_matrix, read_rows, role_of, roles_in
 from dynsim.readers.recordings.units import (
@@ -21,6 +20,7 @@ from dynsim.readers.recordings.units import (
     spike_trains,
     without_repeats,
 )
+from dynsim.readers.tables.named_columns import SECONDS
 from dynsim.readers.tables.sources import tables_in
 
 # From a column's name, whether it marks a table of something other than units.

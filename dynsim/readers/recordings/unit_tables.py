@@ -8,7 +8,6 @@ import numpy as np
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.errors import InputError, listing, suggest
 from dynsim.readers.recordings import codes
-from dynsim.readers.recordings.named_columns import SECONDS, NamedColumns, without_unit
 from dynsim.readers.recordings.sorted_spikes import quality_column
 from dynsim.readers.recordings.units import (
     Recorded,
@@ -20,6 +19,7 @@ from dynsim.readers.recordings.units import (
 )
 from dynsim.readers.tables.cells import MISSING
 from dynsim.readers.tables.column_names import squeezed
+from dynsim.readers.tables.named_columns import SECONDS, NamedColumns, without_unit
 from dynsim.readers.tables.table import RawTable
 
 _NAMES = {
