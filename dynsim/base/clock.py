@@ -5,7 +5,7 @@ import re
 from decimal import Decimal
 from typing import Any
 
-from dynsim.base.errors import InputError
+from dynsim.base.errors import InputError, concerning
 
 SECOND = 10**9
 UNITS = {"us": 10**3, "ms": 10**6, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND}
@@ -63,15 +63,13 @@ def parse_time(value: object) -> int:
 
 def to_seconds(field: str, value: object) -> float:
     """An argument given as seconds, as text with a unit, or as an object with a unit. It may be negative."""
-    try:
+    with concerning(field):
         spelled = value if isinstance(value, str) else spelled_time(value)
         if not isinstance(spelled, str):
             spelled = _plain_seconds(spelled)
         text = spelled.strip()
         sign = -1 if text.startswith("-") else 1
         return sign * parse_time(text.removeprefix("-")) / SECOND
-    except InputError as error:
-        raise InputError(f"{field}: {error}") from None
 
 
 def _plain_seconds(value: object) -> str:

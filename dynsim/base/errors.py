@@ -1,7 +1,8 @@
 """Exceptions and warnings. A message names the field at fault, the cause, then the remedy."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -30,6 +31,17 @@ class DynsimWarning(UserWarning):
     def __str__(self) -> str:
         code = getattr(self.diagnostic, "code", None)
         return f"{self.diagnostic} [{code}]" if code else str(self.diagnostic)
+
+
+@contextlib.contextmanager
+def concerning(subject: str) -> Iterator[None]:
+    """Open the message of any `InputError` with `subject`, unless it opens so already."""
+    try:
+        yield
+    except InputError as error:
+        if subject and not str(error).startswith((f"{subject}:", f"{subject},", f"{subject} ")):
+            error.args = (f"{subject}: {error}",)
+        raise
 
 
 def listing(items: Iterable[object], most: int = 30) -> str:

@@ -14,7 +14,7 @@ from dynsim.analysis.readouts import READOUTS
 from dynsim.analysis.readouts.estimators import ESTIMATORS
 from dynsim.base.arrays import Floats
 from dynsim.base.diagnostics import Diagnostic, one_of_each_code
-from dynsim.base.errors import InputError, RunError, choose, listing, suggest
+from dynsim.base.errors import InputError, RunError, choose, concerning, listing, suggest
 from dynsim.base.files import StrPath
 from dynsim.datasets.adapter_test import AdapterTest
 from dynsim.datasets.biased_stream import BiasedStream
@@ -224,7 +224,5 @@ def read_dataset(source: StrPath) -> DataSet:
         raise InputError(f"dataset: {str(source)!r} is no .toml file or shipped name. {suggest(str(source), known)}")
     path = known.get(str(source), Path(source))
     values = read_toml(path)
-    try:
+    with concerning(str(source)):
         return _read(path, values)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None

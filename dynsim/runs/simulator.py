@@ -12,7 +12,7 @@ from dynsim.base.arrays import Floats
 from dynsim.base.clock import LONGEST, SECOND, exact_time, format_instant, to_seconds
 from dynsim.base.diagnostics import warn
 from dynsim.base.display import Displayed
-from dynsim.base.errors import InputError, choose
+from dynsim.base.errors import InputError, choose, concerning
 from dynsim.base.files import StrPath
 from dynsim.model.variables import RATE_INTEGRAL
 from dynsim.readers.networks.arrays import read_input
@@ -337,10 +337,8 @@ class Variables(Mapping[str, Floats]):
         return values
 
     def __setitem__(self, name: str, values: ArrayLike) -> None:
-        try:
+        with concerning(f"state.{name}"):
             array = np.squeeze(read_input(f"state.{name}", values, 0)["values"])
-        except InputError as error:
-            raise InputError(f"state.{name}: {error}") from None
         self._simulator._change({}, {name: array})
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dynsim.base.arrays import Flags, Floats, Ints
 from dynsim.base.diagnostics import Diagnostic
-from dynsim.base.errors import InputError, listing, suggest
+from dynsim.base.errors import InputError, concerning, listing, suggest
 from dynsim.inference.behaviour import codes
 from dynsim.inference.behaviour.trials import Trials
 from dynsim.readers.logs.kept_columns import event_rows, log_column
@@ -145,10 +145,8 @@ class TrialLog:
         """`source` names a column, or has a value for each row. `keys` gives the numbers that some cells stand for."""
         unit = None
         if isinstance(source, str):
-            try:
+            with concerning(key):
                 column = log_column(self._entry, source)
-            except InputError as error:
-                raise InputError(f"{key}: {error}") from None
             cells = column.values
             unit = column.unit
         else:

@@ -11,7 +11,7 @@ import pandas as pd
 from dynsim.analysis.definitions import MEASURES
 from dynsim.base.arrays import Floats
 from dynsim.base.diagnostics import Diagnostic
-from dynsim.base.errors import InputError, listing
+from dynsim.base.errors import InputError, concerning, listing
 from dynsim.inference import codes
 from dynsim.readers.tables.column_names import UNIT_WORDS, squeezed, words
 from dynsim.readers.tables.named_columns import DEGREES, SECONDS, NamedColumns
@@ -186,12 +186,10 @@ def read_observations(source: Any, period: float = 180) -> Observations:
     name = Path(source).stem if isinstance(source, str | os.PathLike) else "table"
     if isinstance(source, str | os.PathLike):
         source = RECORDINGS if str(source) == "cat-v1" and not Path(source).is_file() else Path(source)
-    try:
+    with concerning("data"):
         columns = _MeasureColumns(source)
         places = {measure: columns.place(measure) for measure in columns.values if measure in FITTED}
         table = _rows(columns, places)
-    except InputError as error:
-        raise InputError(f"data: {error}") from None
     ours = isinstance(source, Path) and source.read_bytes().split() == RECORDINGS.read_bytes().split()
     if ours and period != 180:
         raise InputError(f"network.period: the cat V1 recordings have a period of 180°, not {period:g}°. Set it so.")

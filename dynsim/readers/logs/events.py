@@ -11,11 +11,12 @@ from dynsim.base.angles import fold
 from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import LONGEST, SECOND
 from dynsim.base.diagnostics import Diagnostic, distinct, warn
+from dynsim.base.errors import concerning
 from dynsim.readers import codes
 from dynsim.readers.logs import overlaps, plausibility
 from dynsim.readers.logs.column_matching import OTHERS, TESTS, owner
 from dynsim.readers.logs.event_table import EventTable
-from dynsim.readers.logs.refusal import Refusal, concerning
+from dynsim.readers.logs.refusal import Refusal
 from dynsim.readers.logs.sessions import Sessions, maybe_sessions, session_flags
 from dynsim.readers.logs.stimulus_tables import StimulusLog, TimedStimulus
 from dynsim.readers.tables.value_checks import LONGEST_USUAL

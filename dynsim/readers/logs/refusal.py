@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from dynsim.base.errors import InputError
+from dynsim.base.errors import InputError, concerning
 
 
 class Refusal(InputError):
@@ -17,13 +17,12 @@ class Refusal(InputError):
 
 
 @contextlib.contextmanager
-def concerning(subject: str, stimulus: int | None = None) -> Iterator[None]:
-    """Open the message of any refusal with `subject`, and aim its remedy at a stimulus."""
+def concerning_stimulus(title: str, index: int | None) -> Iterator[None]:
+    """Open the message of any refusal with the stimulus's title, and aim its remedy at that stimulus."""
     try:
-        yield
-    except InputError as error:
-        if subject and not str(error).startswith(subject):
-            error.args = (f"{subject}: {error}",)
-        if isinstance(error, Refusal) and stimulus is not None:
-            error.stimulus = stimulus
+        with concerning(title):
+            yield
+    except Refusal as refusal:
+        if index is not None:
+            refusal.stimulus = index
         raise

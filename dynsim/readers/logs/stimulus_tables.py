@@ -16,7 +16,7 @@ from dynsim.readers.logs.column_choice import find_column, names_given
 from dynsim.readers.logs.column_roles import ColumnRoles
 from dynsim.readers.logs.kept_columns import keep_columns
 from dynsim.readers.logs.layouts.known import completed
-from dynsim.readers.logs.refusal import Refusal, concerning
+from dynsim.readers.logs.refusal import Refusal, concerning_stimulus
 from dynsim.readers.logs.rows import LogRows, conditions_of
 from dynsim.readers.logs.sessions import SessionNumbers, likely_session_columns, trial_counters, unnamed_session_columns
 from dynsim.readers.logs.table_choice import choose_table
@@ -42,7 +42,7 @@ class StimulusSource:
 
     def blamed(self) -> AbstractContextManager[None]:
         """Name this stimulus in any refusal, and aim the remedy at it."""
-        return concerning(self.title, self.index)
+        return concerning_stimulus(self.title, self.index)
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class StimulusLog:
             if listed and not own:
                 own = names_given(stimulus).get("orientation") or names[0] or f"stimulus {position + 1}"
             for name in names:
-                with concerning(own, index):
+                with concerning_stimulus(own, index):
                     table, cautions = choose_table(self.tables, name, stimulus)
                 self.diagnostics += cautions
                 title = own

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.arrays import Floats
-from dynsim.base.errors import InputError, listing
+from dynsim.base.errors import InputError, concerning, listing
 from dynsim.readers.formats.limits import check_unpacked
 from dynsim.readers.formats.matlab import read_matlab
 from dynsim.readers.formats.nested_values import flattened
@@ -42,17 +42,12 @@ def _named(path: Path, name: str | None, contents: Any) -> Any:
 
 def _from_file(source: str) -> Any:
     path, name = split_name(source)
-    try:
-        with unpacked(path) as file:
-            ending = file.suffix.lower()
-            if ending in (".mat", ".npy", ".npz"):
-                return _named(path, name, (read_matlab if ending == ".mat" else read_numpy)(file))
-            refuse_other_format(file, "CSV and other text, .mat, .npy and .npz", (".xlsx", ".parquet", ".json", ".nwb"))
-            return read_matrix(file)
-    except InputError as error:
-        if str(error).startswith(str(path)):
-            raise
-        raise InputError(f"{path}: {error}") from None
+    with concerning(str(path)), unpacked(path) as file:
+        ending = file.suffix.lower()
+        if ending in (".mat", ".npy", ".npz"):
+            return _named(path, name, (read_matlab if ending == ".mat" else read_numpy)(file))
+        refuse_other_format(file, "CSV and other text, .mat, .npy and .npz", (".xlsx", ".parquet", ".json", ".nwb"))
+        return read_matrix(file)
 
 
 def _checked_sparse(matrix: Any, copy: bool = True) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.diagnostics import caveats_among, warn
-from dynsim.base.errors import InputError, choose
+from dynsim.base.errors import InputError, choose, concerning
 from dynsim.readers.recordings.sorted_spikes import SortedSpikes, from_objects, nwb_units, phy_folder
 from dynsim.readers.recordings.unit_tables import ROLES, Reading, read_matrix, read_rows, role_of, roles_in
 from dynsim.readers.recordings.units import (
@@ -88,10 +88,8 @@ def _read(source: Any, is_measure: IsMeasure, reading: Reading) -> Recorded | No
 
 def read_recording(source: Any, is_measure: IsMeasure, reading: Reading) -> Recorded | None:
     """None where the source is no recording of units."""
-    try:
+    with concerning("data"):
         recorded = _read(Path(source) if isinstance(source, str | os.PathLike) else source, is_measure, reading)
-    except InputError as error:
-        raise InputError(f"data: {error}") from None
     if recorded is None:
         return None
     diagnostics = look_alikes([unit.name for unit in recorded.units])

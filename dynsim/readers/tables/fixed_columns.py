@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dynsim.base.clock import SECOND, UNITS
-from dynsim.base.errors import InputError
+from dynsim.base.errors import InputError, concerning
 from dynsim.readers.tables.cells import decimal_mark, label_of, numbers
 from dynsim.readers.tables.column_names import UNIT_WORDS, squeezed, words
 from dynsim.readers.tables.sources import tables_in
@@ -81,7 +81,5 @@ def _read(source: Any, kinds: Mapping[str, str]) -> tuple[pd.DataFrame, list[str
 
 def read_keyed(field: str, source: Any, kinds: Mapping[str, str]) -> tuple[pd.DataFrame, list[str]]:
     """The columns that `kinds` names, in seconds and degrees with NaN for an empty cell; and the names of the rest."""
-    try:
+    with concerning(field):
         return _read(source, kinds)
-    except InputError as error:
-        raise InputError(f"{field}: {error}") from None

@@ -12,7 +12,7 @@ import numpy as np
 
 from dynsim.base.arrays import Floats
 from dynsim.base.diagnostics import Diagnostic, caveats_among, warn
-from dynsim.base.errors import InputError
+from dynsim.base.errors import InputError, concerning
 from dynsim.base.files import file_digest
 from dynsim.base.long_arrays import ArrayInFile, LongArray, pages_of
 from dynsim.readers.logs.events import interpret
@@ -226,10 +226,8 @@ def gather(scenario: Scenario, known: Inputs | None = None) -> tuple[Scenario, I
     inputs = Inputs(scenario.network.period)
     values = scenario.as_dict(defaults=False)
     for place in places(values):
-        try:
+        with concerning(place.key):
             _take(place, inputs, known)
-        except InputError as error:
-            raise InputError(f"{place.key}: {error}") from None
     inputs.functions.take_all(values, known.functions)
     _infer_sizes(values, inputs)
     fill_in_mechanisms(values)
