@@ -18,8 +18,8 @@ from dynsim.base.diagnostics import Diagnostic, one_of_each_code
 from dynsim.base.errors import InputError, choose, listing
 from dynsim.datasets.target import MOST_FOLDS, Panel, nearest_neuron
 from dynsim.inference import codes
+from dynsim.readers.tables.column_names import without_unit
 from dynsim.readers.tables.fixed_columns import ANGLE, NUMBER, TEXT, TIME, TIMES, keys_in, read_keyed
-from dynsim.readers.tables.named_columns import without_unit
 from dynsim.readers.tables.value_checks import angle_cautions
 from dynsim.runs.assembly.experiment import Experiment
 

@@ -18,8 +18,8 @@ from dynsim.readers.recordings.units import (
     of_quality,
 )
 from dynsim.readers.tables.cells import MISSING
-from dynsim.readers.tables.column_names import squeezed
-from dynsim.readers.tables.named_columns import SECONDS, NamedColumns, without_unit
+from dynsim.readers.tables.column_names import squeezed, without_unit
+from dynsim.readers.tables.named_columns import SECONDS, NamedColumns
 from dynsim.readers.tables.table import RawTable
 
 _NAMES = {

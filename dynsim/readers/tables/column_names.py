@@ -61,6 +61,11 @@ def squeezed(name: str) -> str:
     return "".join(words(name))
 
 
+def without_unit(name: str) -> str:
+    """The name without its case, spacing and unit: "Gap (ms)" gives "gap"."""
+    return "".join(word for word in words(name) if word not in UNIT_WORDS)
+
+
 def unit_named(text: str) -> str | None:
     """The unit that the whole text names, as "ms" and "(min)" do."""
     word = text.strip("[]() ").casefold()
@@ -76,11 +81,9 @@ def unit_in(name: str) -> str | None:
 
 def is_usual_name(name: str, role: str) -> bool:
     """Whether it is one of the role's usual names, with or without a unit."""
-    parts = words(name)
-    if role == "onset" and parts in (["frame"], ["frames"]):
+    if role == "onset" and words(name) in (["frame"], ["frames"]):
         return True
-    without_unit = "".join(word for word in parts if word not in UNIT_WORDS)
-    return without_unit in USUAL[role] or "".join(parts) in USUAL[role]
+    return without_unit(name) in USUAL[role] or squeezed(name) in USUAL[role]
 
 
 @lru_cache(maxsize=10_000)

@@ -8,18 +8,12 @@ from dynsim.base.arrays import Flags, Floats, Ints
 from dynsim.base.clock import SECOND, UNITS
 from dynsim.base.errors import InputError, listing
 from dynsim.readers.tables.cells import decimal_mark, label_of, numbers
-from dynsim.readers.tables.column_names import UNIT_WORDS, words
 from dynsim.readers.tables.table import RawTable
 
 # For each kind of quantity, the units that a column may be in, and what to multiply it by.
 SECONDS: dict[str | None, float] = {None: 1.0} | {unit: ticks / SECOND for unit, ticks in UNITS.items()}
 DEGREES: dict[str | None, float] = {None: 1.0, "deg": 1.0, "rad": 180 / np.pi}
 PLAIN: dict[str | None, float] = {None: 1.0, "deg": 1.0}
-
-
-def without_unit(name: str) -> str:
-    """A column's name in lower case, with no spacing and no unit: "Gap (ms)" gives "gap"."""
-    return "".join(word for word in words(name) if word not in UNIT_WORDS)
 
 
 class NamedColumns:

@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import os
 import tempfile
 import zlib
 from collections.abc import Collection, Iterator
@@ -84,7 +85,7 @@ def _in_file(path: Path, original: Path, encoding: str | None, named: Collection
 
 def tables_in(source: Any, encoding: str | None, named: Collection[str]) -> list[RawTable]:
     """`named` holds the squeezed column names that the user gave, which help to find a header."""
-    if not isinstance(source, str | Path):
+    if not isinstance(source, str | os.PathLike):
         return [table_of(source)]
     path = Path(source)
     refuse_zarr(path)
