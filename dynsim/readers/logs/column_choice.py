@@ -1,13 +1,12 @@
 """What plays a role: a column that the user named, a constant, or a sum of those."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from dynsim.base.clock import split_quantity
-from dynsim.base.errors import InputError, suggest
+from dynsim.base.errors import InputError, concerning, suggest
 from dynsim.readers.logs.refusal import Refusal
-from dynsim.readers.tables.column_names import squeezed, unit_in, unit_named
+from dynsim.readers.tables.column_names import column_named, columns_named, unit_in, unit_named
 from dynsim.readers.tables.table import RawTable
 from dynsim.scenario.file_block import Stimulus
 
@@ -51,19 +50,12 @@ def _split_unit(name: str) -> tuple[str, str | None]:
     return (match[1], unit) if match and unit else (name, None)
 
 
-def columns_named(columns: Sequence[str], name: str) -> list[int]:
-    """Those with exactly that name, or failing that with it in any case and spacing."""
-    exact = [index for index, column in enumerate(columns) if column == name]
-    return exact or [index for index, column in enumerate(columns) if squeezed(column) == squeezed(name)]
-
-
 def find_column(table: RawTable, name: str, option: str) -> int:
-    found = columns_named(table.columns, name)
-    if len(found) > 1:
-        raise InputError(f"--{option}: {len(found)} columns are named {name!r}. Rename all but one.")
-    if not found:
+    """The column that an option names. The remedy for one that is not there is to drop the option."""
+    if not columns_named(table.columns, name):
         raise Refusal(f"--{option}: there is no column {name!r}. {suggest(name, table.columns)}", **{option: None})
-    return found[0]
+    with concerning(f"--{option}"):
+        return column_named(table.columns, name)
 
 
 def _constant(role: str, value: str, stimulus: Stimulus) -> ColumnChoice | None:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dynsim.base.arrays import Floats, Ints
-from dynsim.base.errors import InputError, suggest
-from dynsim.readers.logs.column_choice import columns_named, find_column
+from dynsim.base.errors import InputError, concerning
+from dynsim.readers.logs.column_choice import find_column
 from dynsim.readers.tables.cells import decimal_mark, distinct_texts, numbers
+from dynsim.readers.tables.column_names import column_named
 from dynsim.readers.tables.table import RawTable
 
 MOST_CELLS = 10**7
@@ -90,16 +91,12 @@ def _check_kept(entry: Mapping[str, Floats], key: str) -> None:
 def log_column(entry: Mapping[str, Floats], name: str) -> LogColumn:
     """A column of the log that `entry` was read from. Its name matches whatever its case or spacing."""
     _check_kept(entry, "column_names")
-    names = list(map(str, entry["column_names"]))
-    found = columns_named(names, name)
-    if len(found) > 1:
-        raise InputError(f"{len(found)} columns of the log are named {name!r}. Rename all but one.")
-    if not found:
-        raise InputError(f"the log has no column {name!r}. {suggest(name, names)}")
-    values = entry["column_values"][found[0]]
-    if entry["column_is_text"][found[0]]:
+    with concerning("the log"):
+        index = column_named(list(map(str, entry["column_names"])), name)
+    values = entry["column_values"][index]
+    if entry["column_is_text"][index]:
         values = entry["column_texts"].astype(object)[values.astype(np.int64)]
-    return LogColumn(values, str(entry["column_units"][found[0]]) or None, entry["table_rows"])
+    return LogColumn(values, str(entry["column_units"][index]) or None, entry["table_rows"])
 
 
 def event_rows(entry: Mapping[str, Floats]) -> Ints:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynsim.base.arrays import Floats, Ints
-from dynsim.base.errors import InputError, listing, suggest
+from dynsim.base.errors import InputError, concerning, listing
 from dynsim.readers.recordings import codes
 from dynsim.readers.recordings.sorted_spikes import quality_column
 from dynsim.readers.recordings.units import (
@@ -18,7 +18,7 @@ from dynsim.readers.recordings.units import (
     of_quality,
 )
 from dynsim.readers.tables.cells import MISSING
-from dynsim.readers.tables.column_names import squeezed, without_unit
+from dynsim.readers.tables.column_names import column_named, squeezed, without_unit
 from dynsim.readers.tables.named_columns import SECONDS, NamedColumns
 from dynsim.readers.tables.table import RawTable
 
@@ -49,16 +49,14 @@ def role_of(name: str) -> str | None:
 
 
 def _position(table: RawTable, name: str, purpose: str) -> int:
-    found = [index for index, column in enumerate(table.columns) if squeezed(column) == squeezed(name)]
-    if not found:
-        raise InputError(f"there is no column {name!r} for {purpose}. {suggest(name, table.columns)}")
-    return found[0]
+    with concerning(purpose):
+        return column_named(table.columns, name)
 
 
 def roles_in(table: RawTable, reading: Reading) -> dict[str, list[int]]:
     """The positions of the columns that may play each role."""
     roles: dict[str, list[int]] = {}
-    named = {role: [_position(table, name, f"the {role}")] for role, name in reading.columns.items()}
+    named = {role: [_position(table, name, f"columns.{role}")] for role, name in reading.columns.items()}
     for index, name in enumerate(table.columns):
         role = role_of(name)
         if role and [index] not in named.values():
@@ -106,7 +104,7 @@ def read_rows(table: RawTable, reading: Reading) -> Recorded:
             "unit, start, stop, and count or response."
         )
     meanings = {index: str(role) for role in wanted for index in roles[str(role)]}
-    sessions = {_position(table, name, "the log's sessions"): f"session {name}" for name in reading.session}
+    sessions = {_position(table, name, "session"): f"session {name}" for name in reading.session}
     quality = quality_column(table.columns)
     if quality and table.columns.index(quality) not in meanings | sessions:
         meanings[table.columns.index(quality)] = "quality"

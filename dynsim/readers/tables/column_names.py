@@ -1,7 +1,10 @@
 """The usual names of columns, and the units that a name can carry."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
+
+from dynsim.base.errors import InputError, suggest
 
 _USUAL = {
     "onset": "onset onsets start starts started starttime onsettime tstart ton stimon stimonset stimstart "
@@ -59,6 +62,22 @@ def terms(name: str) -> list[str]:
 def squeezed(name: str) -> str:
     """The name without its case, spaces and punctuation."""
     return "".join(words(name))
+
+
+def columns_named(columns: Sequence[str], name: str) -> list[int]:
+    """Those with exactly that name, or failing that with it in any case and spacing."""
+    exact = [index for index, column in enumerate(columns) if column == name]
+    return exact or [index for index, column in enumerate(columns) if squeezed(column) == squeezed(name)]
+
+
+def column_named(columns: Sequence[str], name: str) -> int:
+    """The position of the one column that the user means by this name."""
+    found = columns_named(columns, name)
+    if len(found) > 1:
+        raise InputError(f"{len(found)} columns are named {name!r}. Rename all but one.")
+    if not found:
+        raise InputError(f"there is no column {name!r}. {suggest(name, columns)}")
+    return found[0]
 
 
 def without_unit(name: str) -> str:

@@ -128,3 +128,11 @@ def test_bad_recordings_are_refused(data, words):
 def test_bad_options_are_refused(data, options, words):
     with pytest.raises(dynsim.InputError, match=words):
         dynsim.fit(SCENARIO, data, **options)
+
+
+def test_a_named_column_is_the_one_of_that_very_spelling():
+    spikes = {"Channel": [1, 1], "channel": [7, 8], "time": [0.1, 0.2]}
+    recorded = dynsim.read_spikes(spikes, columns={"unit": "channel"})
+    assert [unit.name for unit in recorded.units] == ["7", "8"]
+    with pytest.raises(dynsim.InputError, match="2 columns are named 'CHANNEL'"):
+        dynsim.read_spikes(spikes, columns={"unit": "CHANNEL"})
