@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from dynsim.base.errors import InputError, listing
+from dynsim.base.files import check_input
 from dynsim.readers.formats.hdf5 import open_hdf5
 from dynsim.readers.formats.limits import check_unpacked
 from dynsim.readers.tables.cells import label_of, text_of
@@ -18,10 +19,13 @@ from dynsim.readers.tables.table import RawTable, check_rows, from_columns
 
 # Where tables are found beside /intervals, and how many groups deep.
 _OTHER_PLACES = {"stimulus": 2, "events": 1, "processing": 2}
+_LARGEST = 10**15
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
+def open_nwb(path: Path) -> Iterator[h5py.File]:
+    """The file may be of any size. Whatever fails while it is open is put down to the file."""
+    check_input(path, limit=_LARGEST)
     try:
         with open_hdf5(path) as file:
             yield file
@@ -39,7 +43,7 @@ def _whole(dataset: h5py.Dataset) -> Any:
 
 def _values(path: Path, name: str, through: str | None = None) -> Any:
     """A column. With an `_index` beside it, it holds a list for each row; `through` picks rows by their numbers."""
-    with _opened(path) as file:
+    with open_nwb(path) as file:
         values = _whole(file[name])
         elements = file[name].attrs.get("elements")
         if isinstance(elements, h5py.Reference):  # an EnumData column holds positions in a list of its values
@@ -50,7 +54,7 @@ def _values(path: Path, name: str, through: str | None = None) -> Any:
                 values = np.split(values, ends)[:-1]
     if through is None:
         return values
-    with _opened(path):
+    with open_nwb(path):
         return [[values[row] for row in np.ravel(rows)] for rows in _values(path, through)]
 
 
@@ -119,7 +123,7 @@ def _timed_groups(group: Any, depth: int) -> Iterator[h5py.Group]:
 def nwb_tables(path: Path) -> list[RawTable]:
     """Each is named as in the file, or by its whole path if that name is taken."""
     tables: dict[str, RawTable] = {}
-    with _opened(path) as file:
+    with open_nwb(path) as file:
         places = _members(file, h5py.Group)
         for name, group in _members(places.get("intervals"), h5py.Group).items():
             tables[name] = _table(path, name, group)

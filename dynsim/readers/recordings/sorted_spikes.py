@@ -12,6 +12,7 @@ from dynsim.base.arrays import Floats
 from dynsim.base.errors import InputError
 from dynsim.base.files import check_input
 from dynsim.readers.formats.numpy_files import read_numpy
+from dynsim.readers.formats.nwb import open_nwb
 from dynsim.readers.recordings.units import SpikeTrain, check_size, merged_spans, spike_trains, without
 from dynsim.readers.tables.cells import label_of
 from dynsim.readers.tables.column_names import squeezed
@@ -69,23 +70,17 @@ def _valid(trains: Sequence[SpikeTrain], start: Any, stop: Any) -> list[SpikeTra
 
 def nwb_units(path: Path) -> SortedSpikes | None:
     """None if the file has no units table."""
-    check_input(path, limit=10**15)  # only its units table is read
-    try:
-        with h5py.File(path, "r") as file:
-            units = _group(file, "units")
-            if units is None:
-                return None
-            observed = _ragged(units, "obs_intervals") if "obs_intervals" in units else None
-            trains = spike_trains(_dataset(units, "id"), _ragged(units, "spike_times"), observed)
-            invalid = _group(file, "intervals", "invalid_times")
-            if invalid is not None:
-                trains = _valid(trains, _dataset(invalid, "start_time"), _dataset(invalid, "stop_time"))
-            column = quality_column(units)
-            return SortedSpikes(trains, list(_dataset(units, column)) if column else None)
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, AttributeError) as error:
-        raise InputError(f"this cannot be read as an NWB file ({error}). Check that it is whole.") from None
+    with open_nwb(path) as file:
+        units = _group(file, "units")
+        if units is None:
+            return None
+        observed = _ragged(units, "obs_intervals") if "obs_intervals" in units else None
+        trains = spike_trains(_dataset(units, "id"), _ragged(units, "spike_times"), observed)
+        invalid = _group(file, "intervals", "invalid_times")
+        if invalid is not None:
+            trains = _valid(trains, _dataset(invalid, "start_time"), _dataset(invalid, "stop_time"))
+        column = quality_column(units)
+        return SortedSpikes(trains, list(_dataset(units, column)) if column else None)
 
 
 def _units_frame(frame: Any) -> SortedSpikes:

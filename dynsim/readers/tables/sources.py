@@ -90,7 +90,6 @@ def tables_in(source: Any, encoding: str | None, named: Collection[str]) -> list
     path = Path(source)
     refuse_zarr(path)
     if path.suffix.lower() == ".nwb":
-        check_input(path, limit=10**15)  # only its interval tables are read
         return nwb_tables(path)
     with unpacked(path) as file:
         return _in_file(file, path, encoding, named)
