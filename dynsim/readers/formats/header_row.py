@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.errors import InputError
-from dynsim.readers.tables.cells import MISSING, looks_numeric, text_of
+from dynsim.readers.tables.cells import is_missing, looks_numeric, text_of
 from dynsim.readers.tables.column_names import familiar, name_score, squeezed, unit_named
 from dynsim.readers.tables.table import Cells, RawTable, check_rows, from_matrix, unnamed
 
@@ -30,7 +30,7 @@ def find_header(head: Sequence[Sequence[Any]], named: Collection[str]) -> tuple[
     best_score = (0, 0)
     past_numbers = False
     for index, cells in enumerate(head):
-        texts = [text for text in map(text_of, cells) if text.casefold() not in MISSING | {"blank"}]
+        texts = [text for text in map(text_of, cells) if not is_missing(text) and text.casefold() != "blank"]
         known = sum(2 if squeezed(text) in named else familiar(text) for text in texts)
         numeric = sum(map(looks_numeric, texts))
         # Below a row of numbers only familiar names count, so that a row of words in the data is no header.
@@ -50,7 +50,7 @@ def _units_row(cells: Sequence[Any], columns: Sequence[str]) -> dict[int, str]:
     known = {index: unit for index, unit in units.items() if unit}
     if any(familiar(columns[index]) and not name_score(columns[index], "label") for index in known):
         return known
-    return known if 2 * len(known) > sum(text_of(cell).casefold() not in MISSING for cell in cells) else {}
+    return known if 2 * len(known) > sum(not is_missing(text_of(cell)) for cell in cells) else {}
 
 
 def table_from_rows(name: str, rows: Callable[[], Rows], named: Collection[str]) -> RawTable:
@@ -74,7 +74,7 @@ def table_from_rows(name: str, rows: Callable[[], Rows], named: Collection[str])
             header_row, below = head[found + 1]
             # A unit that dynsim does not know must not pass for seconds.
             texts = enumerate(map(text_of, below))
-            described = {index: text for index, text in texts if index not in units and text.casefold() not in MISSING}
+            described = {index: text for index, text in texts if index not in units and not is_missing(text)}
 
     def read(wanted: Sequence[int]) -> Cells:
         numbers: list[int] = []

@@ -12,7 +12,7 @@ from dynsim.base.diagnostics import Diagnostic
 from dynsim.base.errors import InputError, listing
 from dynsim.readers import codes
 from dynsim.readers.logs.rows import LogRows
-from dynsim.readers.tables.cells import MISSING, distinct_texts, numbers
+from dynsim.readers.tables.cells import distinct_texts, is_missing, numbers
 from dynsim.readers.tables.column_names import squeezed
 from dynsim.readers.tables.table import RawTable
 
@@ -72,7 +72,7 @@ class SessionNumbers:
 
     def refuse_unnamed(self, rows: LogRows, names: Sequence[str]) -> None:
         """A spreadsheet may name a session in its first row alone, and the rest would play as one."""
-        unnamed = [number for values, number in self.known.items() if not any(map(_is_value, values))]
+        unnamed = [number for values, number in self.known.items() if all(map(is_missing, values))]
         bad = rows.numbered[np.isin(rows.session, unnamed) & rows.kept]
         if len(bad):
             raise InputError(
@@ -84,10 +84,6 @@ class SessionNumbers:
 def _plain_spelling(name: str) -> str:
     """Punctuation next to a digit stays, since it tells 1.1 from 11."""
     return re.sub(r"(?<!\d)[\W_](?!\d)", "", unicodedata.normalize("NFKD", name)).casefold()
-
-
-def _is_value(text: str) -> bool:
-    return text.casefold() not in MISSING
 
 
 def likely_session_columns(table: RawTable) -> list[int]:
@@ -136,7 +132,7 @@ def unnamed_session_columns(rows: LogRows, onset: Floats | None) -> list[str]:
         if index not in rows.cells:
             continue
         texts, value = distinct_texts(rows.cells[index])
-        filled: Flags = rows.kept & np.array(list(map(_is_value, texts)))[value]
+        filled: Flags = rows.kept & ~np.array(list(map(is_missing, texts)))[value]
         if not filled.any():
             continue
         _, group = _in_order_of_appearance((sessions * len(texts) + value)[filled])

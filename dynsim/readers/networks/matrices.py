@@ -13,7 +13,7 @@ from dynsim.base.errors import InputError
 from dynsim.readers import codes
 from dynsim.readers.formats.header_row import width
 from dynsim.readers.formats.text import read_grid
-from dynsim.readers.tables.cells import MISSING, decimal_mark, looks_numeric, numbers, text_of
+from dynsim.readers.tables.cells import decimal_mark, is_missing, looks_numeric, numbers, text_of
 from dynsim.readers.tables.column_names import words
 
 _IDS = {"id", "ids", "cell", "neuron", "unit", "roi", "cluster", "index", "idx", "channel", "name"}
@@ -31,7 +31,7 @@ def _is_words(cells: Sequence[str]) -> bool:
     """Whether a row is a title or a header, and not numbers, however spoilt."""
     texts = [text.casefold() for text in map(text_of, cells) if text]
     return not any(
-        looks_numeric(text) or text in MISSING or text.lstrip("+-") == "inf" or text.endswith("!") for text in texts
+        looks_numeric(text) or is_missing(text) or text.lstrip("+-") == "inf" or text.endswith("!") for text in texts
     )
 
 

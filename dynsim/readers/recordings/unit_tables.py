@@ -17,7 +17,7 @@ from dynsim.readers.recordings.units import (
     check_size,
     of_quality,
 )
-from dynsim.readers.tables.cells import MISSING
+from dynsim.readers.tables.cells import is_missing
 from dynsim.readers.tables.column_names import column_named, squeezed, without_unit
 from dynsim.readers.tables.named_columns import SECONDS, NamedColumns
 from dynsim.readers.tables.table import RawTable
@@ -85,7 +85,7 @@ def _rows_by_unit(columns: NamedColumns, keys: Sequence[str]) -> dict[tuple[str,
     labelled = [columns.labels(key) for key in keys]
     group = np.zeros(len(columns.rows), np.int64)
     for key, (labels, which) in zip(keys, labelled, strict=True):
-        missing = np.array([label.casefold() in MISSING for label in labels])
+        missing = np.array([is_missing(label) for label in labels])
         columns.refuse(key, missing[which], f"names no {key.split()[0]}. Mend it, or drop the row.")
         group = pd.factorize(group * len(labels) + which)[0]
     check_size(int(group.max()) + 1, len(group))

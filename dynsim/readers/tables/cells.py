@@ -9,7 +9,7 @@ import numpy as np
 from dynsim.base.arrays import Flags, Floats, Ints
 from dynsim.readers.logs.refusal import Refusal
 
-MISSING = {"", "none", "null", "n/a", "na", "nan", "#n/a", "<na>", "nat", "-", "--", "[]", "undefined"}
+_MISSING = {"", "none", "null", "n/a", "na", "nan", "#n/a", "<na>", "nat", "-", "--", "[]", "undefined"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
@@ -36,6 +36,11 @@ def in_seconds(times: Any) -> Floats:
 
 def text_of(cell: object) -> str:
     return (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
+
+
+def is_missing(text: str) -> bool:
+    """Whether the text is empty, or one of the usual marks for no value."""
+    return text.casefold() in _MISSING
 
 
 def _tidy(cell: object) -> str:
@@ -75,7 +80,7 @@ def decimal_mark(columns: Iterable[Floats]) -> str:
 def parse_number(cell: object, decimal: str) -> float | None:
     """NaN for a missing value, and None for anything else that is not a finite number."""
     text = _tidy(cell)
-    if text.casefold() in MISSING:
+    if is_missing(text):
         return np.nan
     if isinstance(cell, str):
         thousands = "." if decimal == "comma" else ","

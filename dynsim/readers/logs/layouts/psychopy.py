@@ -15,7 +15,7 @@ from dynsim.base.diagnostics import Diagnostic
 from dynsim.base.display import counted
 from dynsim.readers import codes
 from dynsim.readers.logs.column_matching import is_on_screen, names_a_stimulus, owner
-from dynsim.readers.tables.cells import MISSING, distinct_texts
+from dynsim.readers.tables.cells import distinct_texts, is_missing
 from dynsim.readers.tables.column_names import name_score
 from dynsim.readers.tables.table import RawTable
 
@@ -126,7 +126,7 @@ def _shown_with_angle(table: RawTable, angle: int | None) -> list[str]:
     has_angle: Floats | bool = True
     if angle is not None:
         texts, which = distinct_texts(table.read([angle])[1][angle])
-        has_angle = np.array([text.casefold() not in MISSING for text in texts], bool)[which]
+        has_angle = np.array([not is_missing(text) for text in texts], bool)[which]
     counts = {name: np.count_nonzero(~np.isnan(times[f"{name}.started"]) & has_angle) for name in names}
     inputs = _names_with(table, *_RECORDED)
     shown = [name for name in names if 4 * counts[name] >= max(counts.values()) and name not in inputs]
