@@ -9,7 +9,7 @@ from dynsim.analysis.settling import RestingState, RestKind, too_short_to_settle
 from dynsim.analysis.settling.times import estimates_ensemble, follows_target, is_frozen, slowest_adapting_time
 from dynsim.analysis.settling.uniform_stream import adapting_model, uniform_stream
 from dynsim.analysis.states import Source, State, experiment_in, state_at, tick_at
-from dynsim.base.clock import SECOND, format_time, split_quantity, to_seconds
+from dynsim.base.clock import SECOND, as_time, format_time, split_quantity, to_seconds
 from dynsim.base.diagnostics import Diagnostic
 from dynsim.base.errors import InputError, suggest
 from dynsim.runs.assembly.experiment import Experiment
@@ -37,7 +37,7 @@ def as_baseline(value: Any, argument: str = "baseline") -> str:
         raise InputError(
             f'{argument}: {value!r:.60} is unknown. {suggest(str(value), NAMED)} Or give a time, as "12 s".'
         )
-    return f"{to_seconds(argument, value):.9f}".rstrip("0").rstrip(".") + " s"
+    return as_time(to_seconds(argument, value))
 
 
 def find_baseline(source: Source, baseline: str, block: int, template: int, whole_blocks: bool) -> Baseline:

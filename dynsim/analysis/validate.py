@@ -13,6 +13,7 @@ from dynsim.analysis.settling import rate_time, slowest_time
 from dynsim.analysis.settling.rest import only_gains_adapt
 from dynsim.analysis.states import held_by_model, states_at
 from dynsim.base.arrays import Floats
+from dynsim.base.clock import as_time
 from dynsim.base.diagnostics import Diagnostic
 from dynsim.base.display import Detail, Displayed
 from dynsim.base.errors import InputError, RunError
@@ -103,8 +104,8 @@ class _ModelAndAdapter:
     def long_run(self, block: dict[str, Any], seconds: float, changes: dict[str, Any], samples: int = 1) -> Experiment:
         """The same network and solver, without noise, under one long block."""
         plain = {
-            "block": [block | {"duration": f"{seconds:.9f} s"}],
-            "record": {"every": f"{seconds / samples:.9f} s"},
+            "block": [block | {"duration": as_time(seconds)}],
+            "record": {"every": as_time(seconds / samples)},
             "noise": {},
         }
         if self.model.scenario.adaptation.start == "adapted":  # the long block does that work
@@ -192,7 +193,7 @@ def _resting_point_error(subject: _ModelAndAdapter) -> float:
     slow = 150 * max(interval, _slowest_rate_time(subject.model))
     left_out = 8 * slow
     total = 68 * slow
-    long = subject.long_run(subject.block, total, {"adaptation.tau": f"{slow:.9f} s"}, samples=1360)
+    long = subject.long_run(subject.block, total, {"adaptation.tau": as_time(slow)}, samples=1360)
     run = run_in_memory(long)
     shown = long.stream.trains[0].flashes
     assert shown is not None

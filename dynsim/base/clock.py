@@ -85,6 +85,11 @@ def exact_time(ticks: int) -> str:
     return f"{seconds}.{rest:09d}".rstrip("0").removesuffix(".") + " s"
 
 
+def as_time(seconds: float) -> str:
+    """Seconds as the value of a key, to the nearest tick."""
+    return f"{seconds:.9f}".rstrip("0").removesuffix(".") + " s"
+
+
 def format_instant(seconds: float) -> str:
     """A point on the run's clock, with no exponent and no digit of a late time rounded away."""
     return f"{seconds:,.6f}".rstrip("0").rstrip(".") + " s"

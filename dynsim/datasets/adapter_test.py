@@ -15,12 +15,12 @@ from dynsim.analysis.readouts import ResponseTable
 from dynsim.analysis.readouts.estimators import require_curve
 from dynsim.base.angles import even_grid
 from dynsim.base.arrays import Floats
+from dynsim.base.clock import as_time
 from dynsim.base.diagnostics import Diagnostic
 from dynsim.base.errors import InputError
 from dynsim.datasets.protocol import Estimator, Prediction, Protocol, ScoredModel, at_test, away_from
 from dynsim.readers.tables.fixed_columns import ANGLE, NUMBER, TIME
 from dynsim.scenario.fields import Angle, Angles, Fraction, Span, Time
-from dynsim.scenario.ranges import as_time
 
 # Rows that agree in these are shown the same tests.
 _SHARED = ["adapter_contrast", "duration", "contrast", "preferred", "test"]

@@ -17,7 +17,7 @@ from dynsim.analysis.readouts import READOUTS, ResponseTable
 from dynsim.analysis.settling import batch_time, slowest_time, waiting_time
 from dynsim.base.angles import even_grid
 from dynsim.base.arrays import Floats, Ints
-from dynsim.base.clock import SECOND
+from dynsim.base.clock import SECOND, as_time
 from dynsim.base.diagnostics import Diagnostic
 from dynsim.base.errors import InputError
 from dynsim.datasets.codes import PEAK_LOST
@@ -27,7 +27,6 @@ from dynsim.readers.tables.fixed_columns import ANGLE, NUMBER, TIME
 from dynsim.runs.assembly.experiment import Experiment
 from dynsim.runs.brief_tests import BriefTests
 from dynsim.scenario.fields import Angle, Fraction, Span, Time, Whole
-from dynsim.scenario.ranges import as_time
 from dynsim.scenario.tables import is_own_code
 
 _BATCHES = 4

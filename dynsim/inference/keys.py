@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.arrays import Floats
+from dynsim.base.clock import as_time
 from dynsim.base.errors import InputError
 from dynsim.runs.assembly.experiment import Experiment
 from dynsim.scenario.overrides import value_at, with_overrides
-from dynsim.scenario.ranges import as_number, as_time
+from dynsim.scenario.ranges import as_number
 
 _SHARES = {"untuned": (0.0, 1.0), "probability": (0.0, 1.0), "contrast": (0.0, 1.0), "norm": (0.0, 0.99)}
 _ANGLES = ("adapter", "adapter_end", "mean", "orientation")

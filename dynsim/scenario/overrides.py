@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from dynsim.base.clock import spelled_time
+from dynsim.base.clock import as_time, spelled_time
 from dynsim.base.errors import InputError
 from dynsim.scenario.checking import BLOCK_KINDS, SECTIONS, checked, kinds_in
 from dynsim.scenario.fields import Time, plain
@@ -109,7 +109,7 @@ def _in_seconds(value: Any) -> Any:
     value = plain(spelled_time(value))
     if isinstance(value, list):
         return [_in_seconds(item) for item in value]
-    return f"{value:.9f}".rstrip("0").removesuffix(".") + " s" if type(value) in (int, float) else value
+    return as_time(value) if type(value) in (int, float) else value
 
 
 def _split(key: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.base.clock import UNITS, split_quantity, to_seconds
+from dynsim.base.clock import UNITS, as_time, split_quantity, to_seconds
 from dynsim.base.errors import InputError
 from dynsim.scenario.fields import plain
 from dynsim.scenario.overrides import parse_value
@@ -22,10 +22,6 @@ def as_number(key: str, value: Any) -> tuple[float, bool] | None:
             return to_seconds(key, value), True
         return None if unit else (float(number), False)
     return (float(value), False) if isinstance(value, int | float) and not isinstance(value, bool) else None
-
-
-def as_time(seconds: float) -> str:
-    return f"{seconds:.9f}".rstrip("0").removesuffix(".") + " s"
 
 
 def _range(key: str, text: str) -> list[Any]:

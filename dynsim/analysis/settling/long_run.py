@@ -15,7 +15,7 @@ from dynsim.analysis.codes import NO_REST, STEADY_STATE_METHOD, TIME_AVERAGE
 from dynsim.analysis.settling.times import slowest_time
 from dynsim.analysis.states import State, adapting_names, states_at
 from dynsim.base.arrays import Floats, Ints
-from dynsim.base.clock import LONGEST, SECOND, format_time
+from dynsim.base.clock import LONGEST, SECOND, as_time, format_time
 from dynsim.base.diagnostics import Diagnostic
 from dynsim.base.errors import RunError
 from dynsim.model.variables import NEURON, PAIR
@@ -75,7 +75,7 @@ def no_rest(experiment: Experiment, reason: str) -> RestingState:
 
 def lengthened(keys: dict[str, Any]) -> BlockOfLength:
     """A generated block at any length."""
-    return lambda seconds: keys | {"name": "long", "duration": f"{seconds:.9f} s"}
+    return lambda seconds: keys | {"name": "long", "duration": as_time(seconds)}
 
 
 def _is_too_long(experiment: Experiment, seconds: float) -> bool:

@@ -9,7 +9,7 @@ from dynsim.analysis.settling.long_run import BlockOfLength, lengthened
 from dynsim.analysis.settling.times import is_frozen
 from dynsim.base.angles import fold
 from dynsim.base.arrays import Floats, Ints
-from dynsim.base.clock import SECOND
+from dynsim.base.clock import SECOND, as_time
 from dynsim.base.errors import InputError
 from dynsim.runs.assembly.experiment import Experiment
 from dynsim.stimuli.events import TickEvents
@@ -111,7 +111,7 @@ def _as_flashes(events: TickEvents, span: int) -> dict[str, Any] | None:
     overlapping = (intervals < lengths[:-1]).any()
     if not regular or overlapping or np.ptp(events.contrast) > 0:
         return None
-    timing = {"flash": f"{flash / SECOND:.9f} s", "gap": f"{max(period - flash, 0) / SECOND:.9f} s"}
+    timing = {"flash": as_time(flash / SECOND), "gap": as_time(max(period - flash, 0) / SECOND)}
     return {"kind": "uniform", "contrast": float(events.contrast[0])} | timing
 
 
