@@ -61,9 +61,7 @@ class Experiment:
 
     def with_stimuli_of(self, other: "Experiment") -> "Experiment":
         """This model, with the other's blocks and seed."""
-        known = Inputs(self.period)
-        known.absorb(self.inputs, "")
-        known.absorb(other.inputs, "other.")
+        known = self.inputs.joined({"other.": other.inputs})
         stimuli = {"block": other.scenario.as_dict(defaults=False)["block"], "seed": other.scenario.seed}
         return replace(self, inputs=known).changed(stimuli)
 
@@ -172,9 +170,7 @@ class Experiment:
 
     def _under(self, model: "Experiment") -> "Experiment":
         if id(model) not in self._with_other_models:
-            inputs = Inputs(self.period)
-            inputs.absorb(model.inputs, "")
-            inputs.absorb(self.inputs, "run.")
+            inputs = model.inputs.joined({"run.": self.inputs}, self.period)
             scenario = model.scenario.model_copy(update={"block": self.scenario.block})
             self._with_other_models[id(model)] = Experiment(scenario, inputs, self.name)
         return self._with_other_models[id(model)]

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -163,6 +163,13 @@ class Inputs:
         for source, key in other.functions.keys.items():
             self.functions.keys.setdefault(source, prefix + key)
 
+    def joined(self, others: Mapping[str, "Inputs"], period: float | None = None) -> "Inputs":
+        """A copy that also holds all that `others` hold, each under its prefix. `period` replaces this one's."""
+        whole = Inputs(period or self.period)
+        for prefix, inputs in [("", self), *others.items()]:
+            whole.absorb(inputs, prefix)
+        return whole
+
     def table(self, block: File) -> Arrays:
         return self.data[self.keys[_reading(block.path, "log", block, self.period)]]
 
@@ -241,9 +248,7 @@ def _gather_changes(values: dict[str, Any], inputs: Inputs, known: Inputs) -> No
     if not changing:
         return
     model = checked(Scenario, values | {"block": []})
-    at_hand = Inputs(inputs.period)
-    at_hand.absorb(inputs, "")
-    at_hand.absorb(known, "known.")
+    at_hand = inputs.joined({"known.": known})
     for key, changes in changing:
         try:
             changed, needed = gather(changed_model(model, changes), at_hand)
