@@ -18,7 +18,7 @@ from dynsim.base.threads import one_core
 from dynsim.datasets.dataset import DataSet, read_dataset, shipped_datasets
 from dynsim.datasets.protocol import Prediction, ScoredModel
 from dynsim.datasets.provenance import EDITED, FITTED, PREDICTED, standing
-from dynsim.parallel.workers import Lost, locally
+from dynsim.parallel.workers import Lost, check_workers, locally
 from dynsim.runs.api import Overrides, ScenarioLike, prepare
 from dynsim.runs.assembly.experiment import Experiment
 from dynsim.runs.recording import Progress
@@ -238,8 +238,7 @@ def score(
        rmse  no_effect
     0  1.42       2.56
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"workers: {workers} is too few. Use 1 or more.")
+    check_workers(workers)
     sets = _by_name([read_dataset(each) for each in _listed("datasets", datasets, list(shipped_datasets()))])
     scenarios = _listed("scenarios", scenarios, USUAL_SCENARIOS)
     models = _by_name([prepare(each, overrides, needs_blocks=False) for each in scenarios])

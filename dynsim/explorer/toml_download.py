@@ -13,6 +13,7 @@ from dynsim.runs.assembly.inputs import Inputs, places
 from dynsim.scenario.block import BlockSettings
 from dynsim.scenario.checking import checked
 from dynsim.scenario.fields import IN_MEMORY
+from dynsim.scenario.file_block import PLAIN_UNITS
 from dynsim.scenario.loading import LARGEST_SCENARIO
 from dynsim.scenario.schema import Scenario
 
@@ -42,13 +43,7 @@ def block_of(table: dict[str, Floats]) -> dict[str, Any]:
     onset = table["onset"]
     offset = table["offset"]
     overlaps = (onset[1:] < np.maximum.accumulate(offset)[:-1]).any()
-    block = {
-        "kind": "file",
-        "time_unit": "s",
-        "angle_unit": "deg",
-        "contrast_unit": "fraction",
-        "overlap": "sum" if overlaps else "refuse",
-    }
+    block = {"kind": "file", **PLAIN_UNITS, "overlap": "sum" if overlaps else "refuse"}
     columns = {
         "onset": onset / SECOND,
         "duration": (offset - onset) / SECOND,

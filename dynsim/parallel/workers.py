@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 import psutil
 
+from dynsim.base.errors import InputError
+
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -60,6 +62,11 @@ def _until_broken(
         lost += running.values()
     finally:
         pool.shutdown(kill_workers=bool(running))
+
+
+def check_workers(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers: {workers} is too few. Use 1 or more.")
 
 
 def locally(work: Callable[[Any], Any], jobs: Sequence[Any], workers: int | None) -> Results:

@@ -16,7 +16,7 @@ from dynsim.runs.assembly.model_changes import WHOLE_RUN_KEYS, is_under, merged_
 from dynsim.scenario.block import by_dotted_key
 from dynsim.scenario.checking import checked
 from dynsim.scenario.fields import IN_MEMORY
-from dynsim.scenario.file_block import File
+from dynsim.scenario.file_block import PLAIN_UNITS, File
 from dynsim.scenario.overrides import value_at
 from dynsim.stimuli.events import Grating
 
@@ -113,8 +113,7 @@ def _joined(gratings: Sequence[Grating], inputs: Inputs, key: str) -> list[dict[
         "orientation": orientations[visible],
         "contrast": contrasts[visible],
     }
-    units = {"time_unit": "s", "angle_unit": "deg", "contrast_unit": "fraction"}
-    block = {"kind": "file", "name": "shown", "path": log, "length": exact_time(int(ticks.sum()))} | units
+    block = {"kind": "file", "name": "shown", "path": log, "length": exact_time(int(ticks.sum()))} | PLAIN_UNITS
     entry = interpret(log, checked(File, block), inputs.period).as_arrays()
     entry["diagnostics"] = entry["diagnostics"][:0]  # nothing about this log is a guess
     block["path"] = IN_MEMORY + digest_of(entry)

@@ -33,6 +33,10 @@ def _angle_names(value: Any) -> Any:
     return {str(plain(name)): angle for name, angle in value.items()} if isinstance(value, dict) else value
 
 
+# For a log that dynsim writes itself, so that no unit is left to be assumed.
+PLAIN_UNITS = {"time_unit": "s", "angle_unit": "deg", "contrast_unit": "fraction"}
+
+
 class ColumnOptions(Table):
     """How to read one stimulus.
 

@@ -18,7 +18,7 @@ from dynsim.base.files import StrPath
 from dynsim.base.locks import sole_writer
 from dynsim.base.notebook_progress import with_notebook_bar
 from dynsim.parallel.cluster import on_cluster
-from dynsim.parallel.workers import Lost, locally
+from dynsim.parallel.workers import Lost, check_workers, locally
 from dynsim.runs.api import Overrides, ScenarioLike, prepare
 from dynsim.runs.assembly.experiment import Experiment
 from dynsim.runs.recording import Progress
@@ -40,8 +40,7 @@ Jobs = list[SweepJob | JobOutcome]
 def _check_size_and_workers(runs: int, workers: int | None, scheduler: Any) -> None:
     if not 1 <= runs <= MOST_RUNS:
         raise InputError(f"seeds: the sweep would have {runs:,} runs. Ask for 1 to {MOST_RUNS:,}.")
-    if workers is not None and workers < 1:
-        raise InputError(f"workers: {workers} is too few. Use 1 or more.")
+    check_workers(workers)
     if workers and scheduler:
         raise InputError("workers: a scheduler brings its own. Give workers or scheduler, not both.")
 
@@ -87,7 +86,8 @@ def _run_missing(
         found = store.find(job) if isinstance(job, SweepJob) else job
         if found is not None:
             outcomes[index] = found
-            skipped += not found.reason
+            if not found.reason:
+                skipped += 1
         elif isinstance(job, SweepJob):
             waiting[index] = job
     indices = list(waiting)

@@ -12,6 +12,7 @@ from dynsim.base.arrays import Floats, Ints
 from dynsim.base.clock import SECOND, as_time
 from dynsim.base.errors import InputError
 from dynsim.runs.assembly.experiment import Experiment
+from dynsim.scenario.file_block import PLAIN_UNITS
 from dynsim.stimuli.events import TickEvents
 
 # Seconds: the flashes of a uniform block, which stand in for a held grating.
@@ -134,7 +135,7 @@ def _redrawn(
             "orientation": fold(grid[draws % np.uint64(len(grid))] + angles, experiment.period).ravel(),
             "contrast": np.tile(events.contrast, repeats),
         }
-        keys = {"kind": "file", "path": table, "time_unit": "s", "angle_unit": "deg", "contrast_unit": "fraction"}
+        keys = {"kind": "file", "path": table, **PLAIN_UNITS}
         if (events.onset[1:] < events.offset[:-1]).any():
             keys["overlap"] = "sum"
         return keys
