@@ -117,12 +117,15 @@ class Objective:
     def decoder(self) -> Floats:
         return np.matmul(*self.decoder_factors)
 
+    def _require_optimum(self) -> None:
+        """Refuse before any N×N matrix is made."""
+        if self.refusal:
+            raise InputError(self.refusal)
+        require_dense(self.network.size, "the optimum of this network", ', or the rule "local", "frozen" or your own')
+
     @cached_property
     def _decoded(self) -> Floats:
-        if not self.refusal:
-            require_dense(
-                self.network.size, "the optimum of this network", ', or the rule "local", "frozen" or your own'
-            )
+        self._require_optimum()
         left = self.decoder_factors[0]
         return self.network.weights.amplification.T @ left
 
@@ -145,6 +148,7 @@ class Objective:
 
     def sums(self, ensemble: Floats) -> tuple[Floats, Floats]:
         """F S Fᵀ and ρ·diag(E S Fᵀ). The ensemble is the code's second moment S, or p where that is diagonal."""
+        self._require_optimum()
         shown = np.flatnonzero((ensemble if ensemble.ndim == 1 else ensemble.diagonal()) > 0)
         drives = self.drives[shown]
         if ensemble.ndim == 1:

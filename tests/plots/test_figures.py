@@ -3,6 +3,7 @@
 import copy
 import re
 import tempfile
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 from PIL import Image
+from scipy import sparse
 
 import dynsim
 from dynsim.explorer.explored_run import explore_run
@@ -134,6 +136,19 @@ def test_a_large_network_is_drawn_from_its_recording_unless_a_replay_is_asked_fo
     replayed = dynsim.plots.summary(run, replay=True)
     assert len(replayed.axes[-1].lines) == 12
     assert "recording" not in replayed.axes[2].get_title("left")
+
+
+def test_the_summary_of_a_large_sparse_network_makes_no_dense_matrix():
+    size = 8192
+    wired = {"network": {"neurons": size}, "recurrence": {"weights": sparse.eye_array(size, k=1, format="csr") / 2}}
+    run = dynsim.simulate(scenario(block("biased", 0.1), **wired, adaptation={"rule": "local"}, record={"neurons": 5}))
+    tracemalloc.start()
+    try:
+        dynsim.plots.summary(run)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * size**2 / 2
 
 
 def frames_of(monkeypatch, run, count):
