@@ -66,6 +66,37 @@ def test_psychopy_warns_where_the_response_may_be_in_the_next_routine(read):
     assert read(log, offset=found[0].facts["offset"]).duration.tolist() == [0.25] * 3
 
 
+IN_MS = "ori,grating.started,grating.stopped\n0,1000,1500\n90,2000,2500\n45,3000,3500\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (IN_MS, {"time_unit": "ms"}),
+        (IN_MS, {"time_unit": "ms", "duration": "0.5 s"}),
+        (IN_MS, {"onset": "grating.started [ms]", "offset": "grating.stopped [ms]"}),
+        (IN_MS.replace("\n", "\ndeg,ms,ms\n", 1), {}),
+    ],
+    ids=["option", "option and constant", "brackets", "row of units"],
+)
+def test_a_psychopy_log_that_was_converted_is_read_in_the_unit_given(read, content, options):
+    assert events(read(content, **options)) == [(1, 0.5, 0, 1), (2, 0.5, -90, 1), (3, 0.5, 45, 1)]
+
+
+def test_whole_numbers_under_psychopys_names_may_be_milliseconds(read):
+    with warns("maybe-not-seconds"):
+        read(IN_MS)
+    assert read(IN_MS, time_unit="s").cautions == []
+    assert read(IN_MS.replace("00,", "00.017,").replace("00\n", "00.021\n")).cautions == []
+
+
+def test_a_time_unit_that_one_stimulus_needs_leaves_psychopys_times_in_seconds(read):
+    log = builder(ORI | {"test_ori": 5, "soa": 2000}, grating=(1, 1.25))
+    grating = {"orientation": "ori", "onset": "grating.started", "offset": "grating.stopped"}
+    test = {"orientation": "test_ori", "onset": "grating.started", "delay": "soa", "duration": "50 ms"}
+    assert read(log, time_unit="ms", stimulus=[grating, test]).onset.tolist() == [11, 13, 21, 23, 31, 33]
+
+
 SCREENS = pd.DataFrame(
     {
         "trial_type": "image-keyboard-response",

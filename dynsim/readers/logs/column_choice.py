@@ -39,8 +39,7 @@ class ColumnChoice:
 
 
 def column_at(table: RawTable, index: int, given: bool = False) -> ColumnChoice:
-    name = table.columns[index]
-    return ColumnChoice(name, table.declared_units.get(index) or unit_in(name), index, given=given)
+    return ColumnChoice(table.columns[index], table.own_unit(index), index, given=given)
 
 
 def _split_unit(name: str) -> tuple[str, str | None]:

@@ -20,7 +20,13 @@ from dynsim.readers.logs.refusal import Refusal, concerning_stimulus
 from dynsim.readers.logs.rows import LogRows, conditions_of
 from dynsim.readers.logs.sessions import SessionNumbers, likely_session_columns, trial_counters, unnamed_session_columns
 from dynsim.readers.logs.table_choice import choose_table
-from dynsim.readers.logs.timing import StimulusTimes, check_for_unnamed_clock, last_until_next, play_in_order
+from dynsim.readers.logs.timing import (
+    StimulusTimes,
+    check_for_unnamed_clock,
+    is_timed_by_layout,
+    last_until_next,
+    play_in_order,
+)
 from dynsim.readers.logs.unused_columns import unused_columns, unused_tables
 from dynsim.readers.tables.cells import decimal_mark
 from dynsim.readers.tables.column_names import squeezed
@@ -73,10 +79,11 @@ class StimulusLog:
             rows |= dict(zip(map(id, here), self._read(table, here), strict=True))
         self.diagnostics += unused_tables(self.tables, played.values())
         self.diagnostics += self.session_numbers.look_alikes()
+        overrule_layout = all(map(is_timed_by_layout, rows.values()))
         timed = []
         for place in places:
             with place.blamed():
-                timed.append(StimulusTimes(rows[id(place)], len(places) == 1))
+                timed.append(StimulusTimes(rows[id(place)], len(places) == 1, overrule_layout))
         self._set_clock(places, timed)
         self.parts = []
         for place, times in zip(places, timed, strict=True):

@@ -19,11 +19,29 @@ from dynsim.readers.tables.value_checks import LONGEST_USUAL
 _COUNTS = ("frames", "samples")
 
 
+def _time_terms(rows: LogRows) -> list[ColumnChoice]:
+    choices = [rows.chosen[role] for role in TIME_ROLES if role in rows.chosen]
+    return [term for choice in choices if not choice.is_next for term in choice.terms]
+
+
+def _has_layout_unit(rows: LogRows, term: ColumnChoice) -> bool:
+    if term.column is None or term.column in rows.table.declared_units:
+        return False
+    return term.unit is not None and term.unit == rows.table.layout_units.get(term.column)
+
+
+def is_timed_by_layout(rows: LogRows) -> bool:
+    """Whether every time but a constant with a unit has its layout's unit, so `time_unit` can only mean those."""
+    terms = [term for term in _time_terms(rows) if term.column is not None or term.unit is None]
+    return all(_has_layout_unit(rows, term) for term in terms)
+
+
 class StimulusTimes:
     """One stimulus's times. `onset` and `offset` are NaN for a row that has none, and until they are known."""
 
-    def __init__(self, rows: LogRows, alone: bool) -> None:
+    def __init__(self, rows: LogRows, alone: bool, overrule_layout: bool) -> None:
         self.rows = rows
+        self._overrule_layout = overrule_layout
         self.stated = "frames" if rows.options.time_unit == "frame" else rows.options.time_unit
         self.until_next = "duration" in rows.chosen and rows.chosen["duration"].is_next
         roles = [role for role in TIME_ROLES if role in rows.chosen and not rows.chosen[role].is_next]
@@ -32,7 +50,7 @@ class StimulusTimes:
         # The rows whose gap has an empty cell.
         self.lacks_gap = np.zeros(len(rows), bool)
         if alone:
-            self._refuse_idle_option(roles)
+            self._refuse_idle_option()
         self.seconds = {role: self._sum_of_terms(role) for role in roles}
         self.clocked = "onset" in self.seconds
         if self.until_next and not self.clocked:
@@ -55,9 +73,10 @@ class StimulusTimes:
             return None
         return f"{np.median(known):.4g} s"
 
-    def _refuse_idle_option(self, roles: Sequence[str]) -> None:
-        choices = [term for role in roles for term in self.rows.chosen[role].terms]
-        marked = {c.unit for c in choices if c.column is not None and c.column not in self.rows.table.declared_units}
+    def _refuse_idle_option(self) -> None:
+        table = self.rows.table
+        not_by_name = {None, *table.declared_units, *table.layout_units}
+        marked = {term.unit for term in _time_terms(self.rows) if term.column not in not_by_name}
         if self.stated and marked and not marked & {None, self.stated, "samples"}:
             message = f"--time-unit: the columns' names say {listing(marked)}, not {self.stated}. Drop the option."
             raise Refusal(message, time_unit=None)
@@ -75,6 +94,8 @@ class StimulusTimes:
 
     def _stated_unit(self, choice: ColumnChoice) -> str | None:
         """From the column's name or type, else the option, else the file."""
+        if self.stated and self._overrule_layout and _has_layout_unit(self.rows, choice):
+            return self.stated
         described = self.rows.described(choice)
         if choice.unit or self.stated or described in (None, "n/a"):
             return choice.unit or self.stated
@@ -107,6 +128,8 @@ class StimulusTimes:
         if unit is None:
             self.assumed.add(role)
             unit = "s"
+        if unit == "s" and not self.stated and _has_layout_unit(rows, choice) and not (cells.bare % 1 > 0).any():
+            self.assumed.add(role)  # PsychoPy's own times are never whole seconds
         if unit in _COUNTS and not rate:
             raise Refusal(f"{choice.name!r} is in {unit}. Give their number a second with --frame-rate.")
         if unit not in per_second:

@@ -30,8 +30,10 @@ class RawTable:
     diagnostics: list[Diagnostic] = field(default_factory=list)
     # What was assumed in computing a column, by its name. It is known once the column is read.
     assumptions: dict[str, list[Diagnostic]] = field(default_factory=dict)
-    # Units that the column itself declares: by its type, in a row of units, or by the program that wrote it.
+    # Units that the column itself declares: by its type, or in a row of units.
     declared_units: dict[int, str] = field(default_factory=dict)
+    # Units in which a known program writes its times. A log may have been converted since, or only look like one.
+    layout_units: dict[int, str] = field(default_factory=dict)
     # Units that a sidecar or a standard gives. The user's options overrule these.
     units: dict[int, str] = field(default_factory=dict)
     # What each code in a column stands for, in words.
@@ -45,9 +47,13 @@ class RawTable:
     # Whether it is taken only if no other table of its file fits.
     second_choice: bool = False
 
+    def own_unit(self, index: int) -> str | None:
+        """The unit that a column declares, or else that the layout or its name gives it."""
+        return self.declared_units.get(index) or self.layout_units.get(index) or unit_in(self.columns[index])
+
     def unit_of(self, index: int) -> str | None:
-        """The unit that a column declares, or else that its name or a sidecar gives it."""
-        return self.declared_units.get(index) or unit_in(self.columns[index]) or self.units.get(index)
+        """A column's own unit, or else a sidecar's."""
+        return self.own_unit(index) or self.units.get(index)
 
     def numbers(self, names: Sequence[str], strict: Collection[str] = ()) -> dict[str, Floats]:
         """These columns by name. A cell that is no number is NaN, or in the `strict` columns is refused."""

@@ -62,7 +62,7 @@ def _unsaved_gap(columns: dict[str, Floats]) -> list[Diagnostic]:
 def completed(table: RawTable) -> RawTable:
     for index, name in enumerate(table.columns):
         if name in _TIMES:
-            table.declared_units[index] = "ms"
+            table.layout_units[index] = "ms"
     has_own_times = any(name_score(name, "onset") or is_usual_name(name, "gap") for name in table.columns)
     if has_own_times:
         return table

@@ -96,10 +96,11 @@ def completed(table: RawTable) -> RawTable:
         names = [name for name in names if f"{name}.stopped" in table.columns]  # the lab logged durations itself
     whole = table.with_columns({f"{name}.stopped": partial(stopped, name) for name in names})
     loops = _names_with(table, *_OF_LOOPS)
+    declared = {table.columns[index]: unit for index, unit in table.declared_units.items()}
     for index, column in enumerate(whole.columns):
         name, _, field = column.rpartition(".")
         if field in ("started", "stopped", "rt"):
-            whole.declared_units[index] = "s"
+            whole.layout_units[index] = declared.get(f"{name}.started", "s")
         if name in loops and field == "direction":  # of a staircase
             whole.bookkeeping.add(index)
     return whole
