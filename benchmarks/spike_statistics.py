@@ -14,6 +14,7 @@ import dynsim
 from benchmarks.coverage_fits import coverage_row, share_text
 from benchmarks.measuring import table, verdict
 from dynsim.inference.candidates import families
+from dynsim.inference.codes import EFFECTS_MISSED
 from dynsim.inference.lags import lag_text
 from dynsim.inference.search import Search
 from dynsim.inference.significance import LEVEL, joint_p_value, score_test
@@ -83,7 +84,24 @@ def coverage(repeats=100):
         yield [f"its median and quartiles, for a true {truth:g}", quartiles, "", ""]
 
 
-PARTS = {part.__name__: part for part in (false_positives, power, coverage)}
+def wrong_network(repeats=40):
+    """The units have no recurrence, and are fitted with none and with the default."""
+    random = np.random.default_rng(4)
+    networks = {"no recurrence": {}, "the default recurrence": {"recurrence": {}}}
+    fits = {name: [] for name in networks}
+    for _ in range(repeats):
+        events = made.log(300, random.integers(2**32))
+        trains = made.lifelike(events, UNITS, random, strength=3, tau=3)
+        for name, tables in networks.items():
+            fits[name].append(dynsim.fit(made.depressing(events) | tables, trains))
+    for name, results in fits.items():
+        strength = np.median([result.values["mechanism.0.strength"] for result in results])
+        warned = np.array([any(each.code == EFFECTS_MISSED.name for each in result.caveats) for result in results])
+        yield [f"median strength with {name}, for a true 3, in 5 min of flashes", f"{strength:.2f}", "", ""]
+        yield [f"share of those fits with `{EFFECTS_MISSED.name}`", share_text(warned), "", ""]
+
+
+PARTS = {part.__name__: part for part in (false_positives, power, coverage, wrong_network)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

@@ -38,6 +38,12 @@ MECHANISM_NOT_FOUND = Code(
     "Earlier stimuli change the responses, but no scenario that was tried predicts how. The ranking then means little.",
     "Try other mechanisms, a tuning width like the units', or a ring of directions.",
 )
+EFFECTS_MISSED = Code(
+    "history-effects-missed",
+    Severity.SERIOUS,
+    "The best model predicts clearly other history effects than the data show, so its fitted keys may be far off.",
+    "Rank other mechanisms and networks too. A fitted strength depends on the recurrence, so try one with none.",
+)
 TUNING_DIFFERS = Code(
     "tuning-differs",
     Severity.CAUTION,

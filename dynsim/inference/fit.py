@@ -65,8 +65,9 @@ def fit(
         responses: `Reports`, `Choices`, or recorded units in any form that `read_spikes` takes or returns. For a log
         with sessions, also a list with a recording for each.
     free
-        Dotted keys, or a dict that gives each (low, high) bounds or None. By default they are α and γ for measures,
-        and for responses the strength and time constant of all that adapts.
+        Dotted keys, or a dict that gives each (low, high) bounds or None. By default they are α and γ for measures.
+        For responses they are α and one time of the gains, and each mechanism's strength and time constant. That time
+        is `adaptation.tau` for spikes, and `adaptation.memory` for reports and choices.
     baseline
         What the measures were compared with: `rest`, unless this or the table says `uniform` or a time.
     grid

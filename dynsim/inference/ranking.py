@@ -18,6 +18,7 @@ from dynsim.inference import codes
 from dynsim.inference.assessment import Assessment, assess
 from dynsim.inference.candidates import Candidate, families
 from dynsim.inference.keys import Free, FreeKeys
+from dynsim.inference.misfit import missed_effects
 from dynsim.inference.observation import Estimate, TrialData, TrialModel
 from dynsim.inference.profiles import profiled_ends
 from dynsim.inference.result import UNCONVERGED, RankedFit
@@ -187,12 +188,15 @@ def rank(
     best = next(outcome for outcome in order if outcome.candidate.given)
     estimates = {outcome.candidate.name: outcome.estimate for outcome in order}
     fields, fit_diagnostics = observation.describe(estimates, best.candidate.name)
+    effects = _history_effects(observation, estimates)
 
     diagnostics = [*experiments[0].diagnostics, *observation.diagnostics, *fit_diagnostics]
     if not adapts:
         diagnostics.append(codes.NO_ADAPTATION_FOUND(verdict, p_value=p_value))
     elif not (ranking["p_value"] <= LEVEL).any():
         diagnostics.append(codes.MECHANISM_NOT_FOUND(verdict, p_value=p_value))
+    else:
+        diagnostics += missed_effects(effects, best.candidate.name)
     if best.candidate.experiment.scenario.noise.sigma:
         diagnostics.append(codes.MODEL_IDEALISED("The fit is to mean rates without noise.sigma.", key="noise.sigma"))
     for outcome in order:
@@ -211,7 +215,7 @@ def rank(
         estimates=parameters.reset_index("scenario").reset_index(drop=True),
         scenarios={outcome.candidate.name: outcome.scenario for outcome in order},
         likelihood=observation.likelihood,
-        history_effects=_history_effects(observation, estimates),
+        history_effects=effects,
         individuals=_individuals(observation, best, tick) if individual else None,
         _observation=observation,
         _estimate=best.estimate,

@@ -89,6 +89,14 @@ def test_adaptation_that_no_scenario_predicts_is_still_found(random):
     assert "mechanism-not-found" in [each.code for each in result.caveats]
 
 
+@pytest.mark.parametrize(("network", "is_wrong"), [({}, False), ({"recurrence": {}}, True)], ids=["none", "default"])
+def test_a_strength_that_the_wrong_recurrence_biases_has_a_caveat(random, network, is_wrong):
+    events = made.log(150)
+    result = dynsim.fit(made.depressing(events) | network, made.lifelike(events, 4, random, 3, 3, **CLEAR))
+    assert (result.values["mechanism.0.strength"] < 1.5) == is_wrong
+    assert ("history-effects-missed" in [each.code for each in result.caveats]) == is_wrong
+
+
 def test_the_decay_of_an_indicator_is_the_units_own(random):
     edges = np.arange(0, 241.01, 0.25)
     fine = np.arange(0, 241.001, 0.025)
