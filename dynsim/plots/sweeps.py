@@ -30,8 +30,10 @@ if TYPE_CHECKING:
     from dynsim.sweeps.result import Sweep
 
 _MOST_COURSES = 16
-_MOST_TICKS = 4
-# Values that span this factor get a logarithmic axis.
+_MOST_TICKS = 8
+# How many characters of tick labels fit side by side.
+_AXIS_WIDTH = 32
+# Values that span this factor get a logarithmic scale.
 _WIDE = 20
 _COLUMN_LABELS = {
     "adapted": "{}, adapted",
@@ -60,14 +62,22 @@ def _varied(result: "Sweep") -> list[str]:
     return [key for key in result.axes if result.table[key].nunique() > 1] or list(result.axes)[:1]
 
 
+def _is_wide(values: Any) -> bool:
+    return bool(0 < _WIDE * np.nanmin(values) <= np.nanmax(values))
+
+
 def heat_map(ax: Axes, table: "pd.DataFrame", label: str, **options: Any) -> None:
     """`table` has the y values as its index and the x values as its columns."""
     defaults: dict[str, Any] = {"cmap": "viridis", "origin": "lower", "aspect": "auto"}
     image = ax.imshow(table.to_numpy(float), **(defaults | options))
     image.set_clim(unmagnified(*image.get_clim()))
     for axis, values in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
-        ticks = range(0, len(values), -(-len(values) // _MOST_TICKS))
-        axis.set_ticks(ticks, [_short(values[tick]) for tick in ticks])
+        labels = [_short(value) for value in values]
+        most = _MOST_TICKS
+        if axis is ax.xaxis:
+            most = np.clip(_AXIS_WIDTH // (1 + max(map(len, labels))), _MOST_TICKS // 2, _MOST_TICKS)
+        step = -(-len(values) // most)
+        axis.set_ticks(range(0, len(values), step), labels[::step])
     ax.figure.colorbar(image, ax=ax, label=label)
 
 
@@ -122,13 +132,16 @@ def _against_one_key(layer: Layer, table: "pd.DataFrame", meaning: str) -> None:
     y = table["value"].to_numpy()
     poor = table["poor"].to_numpy(bool)
     errors = np.abs(table[["low", "high"]].to_numpy().T - y)
-    errors[:, poor & (errors[1] > 10 * y)] = np.nan  # they would dwarf every other point
+    too_wide = np.isinf(errors[1]) | (poor & (errors[1] > 10 * y))
+    errors[:, too_wide] = np.nan  # they would dwarf every other point
     has_errors = np.isfinite(errors).any()
     layer.plot(x, y, marker="o", linestyle="-" if numeric else "", label=meaning if has_errors else None)
     if has_errors:
         ax.errorbar(x, y, np.nan_to_num(errors, posinf=0), fmt="none", ecolor=layer.colour)
+    for position in x[too_wide]:
+        ax.axvline(position, color=layer.colour, linestyle=":", label=unless_listed(ax, "Interval too wide to show"))
     _mark_poor_fits(ax, x[poor], y[poor])
-    if numeric and min(x) > 0 and max(x) / min(x) >= _WIDE:
+    if numeric and _is_wide(x):
         ax.set_xscale("log")
     elif table.index.dtype.kind == "i":
         ax.locator_params("x", integer=True)
@@ -180,10 +193,13 @@ def sweep(result: "Sweep", column: str | None = None, ax: Axes | None = None, **
     if len(keys) == 1:
         layer = Layer(styled(ax, key_labels[0], label), options)
         _against_one_key(layer, table, meaning)
-        return layer.finish(caveats=_serious(result, column), ncols=4, **ABOVE)
+        return layer.finish(caveats=_serious(result, column), ncols=2, **ABOVE)
     title = f"Mean over {', '.join(key_labels[2:])}" if len(keys) > 2 else ""
     ax = styled(ax, key_labels[0], key_labels[1], title)
-    heat_map(ax, _as_grid(table["value"]), **({"label": label} | options))
+    defaults = {"label": label}
+    if table["poor"].any() and _is_wide(table["value"]):
+        defaults["norm"] = "log"  # or one wild fit would give all the others one colour
+    heat_map(ax, _as_grid(table["value"]), **(defaults | options))
     rows, columns = np.nonzero(_as_grid(table["poor"]).to_numpy(float) > 0)
     _mark_poor_fits(ax, columns, rows)
     if len(rows):

@@ -269,6 +269,27 @@ def test_sweep_figures_show_constants_as_flat_and_mark_poor_fits():
     assert "Poor fit" in ax.get_legend_handles_labels()[1]
 
 
+def test_a_wild_time_constant_hides_neither_the_others_nor_its_own_doubt():
+    tau = np.array([1.0, 2.0, 3.0, 4.0, 200.0])
+    settings = scenario(block("biased", 1), network={"neurons": 16})
+    contrasts = {"block.0.contrast": [0.1, 0.2, 0.4, 0.7, 1.0]}
+
+    def drawn(vary):
+        result = dynsim.sweep(settings, vary, workers=1, measures=["gain"])
+        fitted = np.resize(tau, len(result.fits))
+        result.fits[["tau", "tau_low", "tau_high"]] = np.outer(fitted, [1, 0.5, 2])
+        result.fits["flag"] = np.where(fitted > 100, "unresolved", "")
+        result.fits.loc[fitted > 100, "tau_high"] = 1e4
+        return dynsim.plots.sweep(result, "gain_onset_tau", Figure().subplots())
+
+    line = drawn(contrasts)
+    marked = dict(zip(*line.get_legend_handles_labels()[::-1], strict=True))
+    assert list(marked["Interval too wide to show"].get_xdata()) == [1, 1]
+    grid = drawn(contrasts | {"adaptation.memory": ["1 s", "2 s"]})
+    assert [label.get_text() for label in grid.get_xticklabels()] == ["0.1", "0.2", "0.4", "0.7", "1"]
+    assert np.diff(grid.images[0].norm(tau)).min() > 0.05
+
+
 def test_a_reverse_correlation_leaves_out_the_angles_that_were_not_shown():
     shown = {"kind": "uniform", "duration": "2 s", "orientations": [-80, -60, 0, 20, 40]}
     result = dynsim.reverse_correlation(dynsim.simulate({"network": {"neurons": 16}, "block": [shown]}), at=0)
