@@ -7,5 +7,5 @@ POOL_BELOW_ZERO = Code(
     Severity.SERIOUS,
     "In the `normalisation` circuit, learning has taken some neurons' pools below zero. Their responses are no longer "
     "normalised, and stand at a ceiling.",
-    "Lower `normalisation.eta`, or show gratings at its `reference_contrast`.",
+    "Lower `normalisation.eta`, or show all orientations, at its `reference_contrast`.",
 )

@@ -91,7 +91,7 @@ class Normalisation(Circuit):
             return []
         text = (
             f"The pool of {count:,} of {objective.network.size:,} neurons has fallen below zero, so their responses "
-            "are not normalised, and stand at a ceiling. Lower normalisation.eta, or show gratings at its "
+            "are not normalised, and stand at a ceiling. Lower normalisation.eta, or show all orientations, at its "
             "reference_contrast."
         )
         return [POOL_BELOW_ZERO(text, neurons=count)]
