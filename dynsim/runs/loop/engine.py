@@ -141,7 +141,10 @@ class Engine:
 
     def most_samples(self, state: State) -> int:
         """How many samples a chunk from this state may hold."""
-        return max(8 * CHUNK_VALUES // max(self._sample_size, state.variables.size), 1)
+        of_states = 8 * CHUNK_VALUES // state.variables.size
+        # Outputs are written once and not worked on, so they may be larger. Each chunk has a fixed cost.
+        of_outputs = 16 * CHUNK_VALUES // max(self._sample_size, 1)
+        return max(min(of_states, of_outputs), 1)
 
     @property
     def clock_periods(self) -> list[int]:
