@@ -184,8 +184,8 @@ def tuning_curves(run: Run, time: float | str | None = None, baseline: float | s
         adapted = settled.in_state(state, block_before(experiment, tick))
         curves[label] = adapted.read("tuning")
         diagnostics += [each.about(label) for each in state_diagnostics(adapted.experiment, state)]
-    remark = plain(sentence("settled responses", averaged_remark(*averagings.values())))
-    return TuningCurves(curves, settled.baseline, remark, (*diagnostics, *settled.baseline_diagnostics()))
+    text = plain(sentence("settled responses", averaged_remark(*averagings.values())))
+    return TuningCurves(curves, settled.baseline, text, (*diagnostics, *settled.baseline_diagnostics()))
 
 
 def draw_tuning(run: Run, ax: Axes | None, tuning: TuningCurves, **options: Any) -> Axes:

@@ -132,12 +132,12 @@ def _against_one_key(layer: Layer, table: "pd.DataFrame", meaning: str) -> None:
     y = table["value"].to_numpy()
     poor = table["poor"].to_numpy(bool)
     errors = np.abs(table[["low", "high"]].to_numpy().T - y)
-    too_wide = np.isinf(errors[1]) | (poor & (errors[1] > 10 * y))
+    too_wide = np.isinf(errors).any(axis=0) | (poor & (errors[1] > 10 * y))
     errors[:, too_wide] = np.nan  # they would dwarf every other point
     has_errors = np.isfinite(errors).any()
     layer.plot(x, y, marker="o", linestyle="-" if numeric else "", label=meaning if has_errors else None)
     if has_errors:
-        ax.errorbar(x, y, np.nan_to_num(errors, posinf=0), fmt="none", ecolor=layer.colour)
+        ax.errorbar(x, y, np.nan_to_num(errors), fmt="none", ecolor=layer.colour)
     for position in x[too_wide]:
         ax.axvline(position, color=layer.colour, linestyle=":", label=unless_listed(ax, "Interval too wide to show"))
     _mark_poor_fits(ax, x[poor], y[poor])

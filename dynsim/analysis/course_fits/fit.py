@@ -34,7 +34,6 @@ _SLOW = (
 
 def _jackknife(shape: Shape, logs: Floats, elapsed: Floats, courses: Floats) -> Floats:
     """Half the 95% interval of each log, from fits that each leave out one seed, or one group of them."""
-
     groups = np.array_split(courses, min(len(courses), _MOST_GROUPS))
     total = courses.sum(axis=0)
     means = [(total - group.sum(axis=0)) / (len(courses) - len(group)) for group in groups]

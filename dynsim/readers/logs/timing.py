@@ -19,9 +19,13 @@ from dynsim.readers.tables.value_checks import LONGEST_USUAL
 _COUNTS = ("frames", "samples")
 
 
+def _time_roles(rows: LogRows) -> list[str]:
+    """Those that a column or a constant gives."""
+    return [role for role in TIME_ROLES if role in rows.chosen and not rows.chosen[role].is_next]
+
+
 def _time_terms(rows: LogRows) -> list[ColumnChoice]:
-    choices = [rows.chosen[role] for role in TIME_ROLES if role in rows.chosen]
-    return [term for choice in choices if not choice.is_next for term in choice.terms]
+    return [term for role in _time_roles(rows) for term in rows.chosen[role].terms]
 
 
 def _has_layout_unit(rows: LogRows, term: ColumnChoice) -> bool:
@@ -44,14 +48,13 @@ class StimulusTimes:
         self._overrule_layout = overrule_layout
         self.stated = "frames" if rows.options.time_unit == "frame" else rows.options.time_unit
         self.until_next = "duration" in rows.chosen and rows.chosen["duration"].is_next
-        roles = [role for role in TIME_ROLES if role in rows.chosen and not rows.chosen[role].is_next]
         # The roles that are read as seconds for want of any unit.
         self.assumed: set[str] = set()
         # The rows whose gap has an empty cell.
         self.lacks_gap = np.zeros(len(rows), bool)
         if alone:
             self._refuse_idle_option()
-        self.seconds = {role: self._sum_of_terms(role) for role in roles}
+        self.seconds = {role: self._sum_of_terms(role) for role in _time_roles(rows)}
         self.clocked = "onset" in self.seconds
         if self.until_next and not self.clocked:
             message = '--duration next needs onsets. Give --onset NAME, or a time such as "32 ms".'
